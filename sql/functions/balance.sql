@@ -1,0 +1,62 @@
+-- The live balance. NULL for an unknown member.
+CREATE OR REPLACE FUNCTION ledger.balance(p_user text) RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    asked_at timestamptz := ledger.clock();
+BEGIN
+    RETURN (
+        SELECT CASE WHEN m.next_expiry >= t.today THEN m.balance ELSE (
+            SELECT coalesce(sum(d.remaining), 0) FROM ledger.deposit d
+            WHERE d.user_id = p_user AND d.expiration_date >= t.today
+        )::bigint END
+        FROM ledger.member m,
+             (SELECT (asked_at AT TIME ZONE s.time_zone)::date AS today FROM ledger.settings s) t
+        WHERE m.user_id = p_user
+    );
+END $$;
+
+-- What a member's grants held after the entries of p_day, by expiry date, from p_first_expiry on.
+-- It reads the facts alone, so a later entry never changes the answer.
+CREATE OR REPLACE FUNCTION ledger.holdings(p_user text, p_day date, p_first_expiry date)
+RETURNS TABLE (expires_on date, points bigint) LANGUAGE sql STABLE AS $$
+    SELECT expiration_date, sum(amount)::bigint
+    FROM (
+        SELECT d.expiration_date, d.amount FROM ledger.deposit d
+        WHERE d.user_id = p_user AND d.expiration_date >= p_first_expiry AND d.business_date <= p_day
+        UNION ALL
+        SELECT a.expiration_date, -a.amount FROM ledger.deposit_withdraw a
+        WHERE a.user_id = p_user AND a.expiration_date >= p_first_expiry AND a.business_date <= p_day
+    ) movements
+    GROUP BY expiration_date
+    HAVING sum(amount) <> 0
+$$;
+
+-- A member's points by expiry date: after the close of a past day, live today, or projected.
+CREATE OR REPLACE FUNCTION ledger.buckets(p_user text, p_as_of date, p_today date)
+RETURNS TABLE (expires_on date, points bigint) LANGUAGE sql STABLE AS $$
+    SELECT * FROM ledger.holdings(p_user, p_as_of, ledger.first_valid_expiry(p_as_of, p_today))
+    ORDER BY expires_on
+$$;
+
+CREATE OR REPLACE FUNCTION ledger.balance_as_of(p_user text, p_as_of date) RETURNS bigint
+LANGUAGE sql AS $$
+    SELECT coalesce(sum(points), 0)::bigint FROM ledger.buckets(p_user, p_as_of, ledger.today())
+$$;
+
+-- The balance that an entry left, with the entries it caused. A NULL id: all entries of that instant.
+CREATE OR REPLACE FUNCTION ledger.balance_after(p_user text, p_at timestamptz, p_entry_id bigint)
+RETURNS bigint LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    posted_on date := ledger.business_date(p_at);
+BEGIN
+    RETURN (
+        SELECT coalesce(sum(d.amount), 0) FROM ledger.deposit d
+        WHERE d.user_id = p_user AND d.expiration_date >= posted_on
+            AND (d.created_at, coalesce(d.caused_by_id, d.id)) <= (p_at, coalesce(p_entry_id, d.id))
+    ) - (
+        SELECT coalesce(sum(a.amount), 0)
+        FROM ledger.deposit_withdraw a
+        JOIN ledger.withdraw w ON w.user_id = a.user_id AND w.id = a.withdraw_id
+        WHERE a.user_id = p_user AND a.expiration_date >= posted_on
+            AND (w.created_at, coalesce(w.caused_by_id, w.id)) <= (p_at, coalesce(p_entry_id, w.id))
+    );
+END $$;

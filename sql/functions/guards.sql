@@ -1,0 +1,112 @@
+-- What the database refuses by itself, whoever is connected.
+
+CREATE OR REPLACE FUNCTION ledger.refuse_change() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM ledger.refuse(
+        'ledger_immutable', '%s is refused on ledger.%s: posted facts never change. %s',
+        TG_OP, TG_TABLE_NAME, 'Post a cancellation or a revocation instead.'
+    );
+END $$;
+
+-- Statement triggers with a column list, so that they cost nothing when a cache is updated.
+CREATE OR REPLACE TRIGGER facts_never_change
+BEFORE DELETE OR TRUNCATE OR UPDATE OF
+    id, amount, created_at, business_date, expiration_date, kind, category, caused_by_id, origin_id,
+    user_id, reference, actor, reason, note
+ON ledger.deposit FOR EACH STATEMENT EXECUTE FUNCTION ledger.refuse_change();
+
+CREATE OR REPLACE TRIGGER facts_never_change
+BEFORE DELETE OR TRUNCATE OR UPDATE OF
+    id, amount, created_at, business_date, kind, reverses_id, deposit_id, shortfall, caused_by_id,
+    grace_days, user_id, reference, actor, reason, note
+ON ledger.withdraw FOR EACH STATEMENT EXECUTE FUNCTION ledger.refuse_change();
+
+CREATE OR REPLACE TRIGGER facts_never_change BEFORE DELETE OR TRUNCATE OR UPDATE
+ON ledger.deposit_withdraw FOR EACH STATEMENT EXECUTE FUNCTION ledger.refuse_change();
+
+CREATE OR REPLACE TRIGGER facts_never_change BEFORE DELETE OR TRUNCATE OR UPDATE OF user_id
+ON ledger.member FOR EACH STATEMENT EXECUTE FUNCTION ledger.refuse_change();
+
+CREATE OR REPLACE TRIGGER facts_never_change BEFORE DELETE OR TRUNCATE
+ON ledger.settings FOR EACH STATEMENT EXECUTE FUNCTION ledger.refuse_change();
+
+-- The stamp goes on once, and only on a spend that is wholly reversed.
+CREATE OR REPLACE FUNCTION ledger.guard_stamp() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF OLD.cancelled_at IS NOT NULL OR NEW.cancelled_at IS NULL OR OLD.amount IS DISTINCT FROM (
+        SELECT -sum(w.amount) FROM ledger.withdraw w
+        WHERE w.user_id = OLD.user_id AND w.reverses_id = OLD.id
+    ) THEN
+        PERFORM ledger.refuse(
+            'ledger_immutable', 'A spend is stamped as cancelled once, when nothing of it is left.'
+        );
+    END IF;
+    RETURN NEW;
+END $$;
+
+CREATE OR REPLACE TRIGGER stamp_once BEFORE UPDATE ON ledger.withdraw
+FOR EACH ROW EXECUTE FUNCTION ledger.guard_stamp();
+
+-- Every allocation moves its grant's remainder, which has to stay between 0 and the grant's amount.
+CREATE OR REPLACE FUNCTION ledger.apply_allocation() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    UPDATE ledger.deposit d SET remaining = d.remaining - NEW.amount
+    WHERE (d.user_id, d.expiration_date, d.id) = (NEW.user_id, NEW.expiration_date, NEW.deposit_id)
+        AND d.remaining - NEW.amount BETWEEN 0 AND d.amount;
+    IF NOT FOUND THEN
+        PERFORM ledger.refuse(
+            'grant_overdrawn', 'An allocation of %s points would %s grant #%s.', ledger.show(NEW.amount),
+            CASE WHEN NEW.amount < 0 THEN 'over-fill' ELSE 'over-draw' END, NEW.deposit_id::text
+        );
+    END IF;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER keep_remainder AFTER INSERT ON ledger.deposit_withdraw
+FOR EACH ROW EXECUTE FUNCTION ledger.apply_allocation();
+
+-- Otherwise a remainder can only be set to its true value: a false one would let a grant be over-drawn.
+CREATE OR REPLACE FUNCTION ledger.guard_remainder() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF NEW.remaining <> NEW.amount - (
+        SELECT coalesce(sum(a.amount), 0) FROM ledger.deposit_withdraw a
+        WHERE (a.user_id, a.expiration_date, a.deposit_id) = (NEW.user_id, NEW.expiration_date, NEW.id)
+    ) THEN
+        PERFORM ledger.refuse(
+            'ledger_immutable', 'The remainder of grant #%s must be its amount less its allocations.',
+            NEW.id::text
+        );
+    END IF;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER remainder_stays_true AFTER UPDATE OF remaining ON ledger.deposit
+FOR EACH ROW WHEN (pg_trigger_depth() = 0) EXECUTE FUNCTION ledger.guard_remainder();
+
+CREATE OR REPLACE TRIGGER remainder_starts_true AFTER INSERT ON ledger.deposit
+FOR EACH ROW WHEN (NEW.remaining <> NEW.amount) EXECUTE FUNCTION ledger.guard_remainder();
+
+-- Business dates are stored, so the zone that gave them cannot change.
+CREATE OR REPLACE FUNCTION ledger.guard_time_zone() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    -- PostgreSQL reads 'CET' or 'EST' as a fixed offset, which would ignore summer time.
+    IF NOT EXISTS (SELECT FROM pg_timezone_names z WHERE z.name = NEW.time_zone)
+        OR (NEW.time_zone <> 'UTC' AND position('/' IN NEW.time_zone) = 0)
+    THEN
+        PERFORM ledger.refuse(
+            'invalid_time_zone', '"%s" is not a time zone name. Use one like Asia/Tokyo, or UTC.',
+            left(NEW.time_zone, 60)
+        );
+    END IF;
+    -- Waits for a first entry that is still in flight.
+    LOCK TABLE ledger.member IN EXCLUSIVE MODE;
+    IF EXISTS (SELECT FROM ledger.deposit) THEN
+        PERFORM ledger.refuse(
+            'time_zone_fixed', 'The ledger has entries, so its time zone stays %s.', OLD.time_zone
+        );
+    END IF;
+    RETURN NEW;
+END $$;
+
+CREATE OR REPLACE TRIGGER time_zone_is_fixed BEFORE UPDATE ON ledger.settings
+FOR EACH ROW WHEN (NEW.time_zone <> OLD.time_zone) EXECUTE FUNCTION ledger.guard_time_zone();

@@ -1,0 +1,54 @@
+-- What every write asks of its arguments, before it takes a lock.
+
+-- The member id as it is stored: trimmed, and otherwise exact.
+CREATE OR REPLACE FUNCTION ledger.member_id(p_user text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    trimmed text := btrim(p_user, E' \t\r\n\u00a0\u3000');
+BEGIN
+    IF coalesce(trimmed, '') = '' THEN
+        PERFORM ledger.refuse('invalid_member', 'The member id is empty.');
+    ELSIF length(trimmed) > 128 THEN
+        PERFORM ledger.refuse('invalid_member', 'A member id can be at most 128 characters long.');
+    ELSIF trimmed ~ '[\u0001-\u001f\u007f]' THEN
+        PERFORM ledger.refuse(
+            'invalid_member', 'A member id cannot contain a line break or other control character.'
+        );
+    END IF;
+    RETURN trimmed;
+END $$;
+
+-- Numeric, not bigint: a cast would round 1.5 to 2 where it should refuse.
+CREATE OR REPLACE FUNCTION ledger.whole_points(p_points numeric) RETURNS bigint
+LANGUAGE plpgsql AS $$
+BEGIN
+    IF p_points BETWEEN 1 AND 1000000000000 AND p_points = trunc(p_points) THEN
+        RETURN p_points;
+    END IF;
+    PERFORM ledger.refuse(
+        'invalid_points', 'Points must be a whole number from 1 to 1,000,000,000,000, not %s.',
+        coalesce(left(p_points::text, 40), 'empty')
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION ledger.require_texts(
+    p_reference text, p_actor text, p_reason text, p_note text
+) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    IF p_reference = '' OR length(p_reference) > 128 THEN
+        PERFORM ledger.refuse('invalid_text', 'A reference must be 1 to 128 characters long.');
+    ELSIF coalesce(p_actor, '') = '' OR length(p_actor) > 128 THEN
+        PERFORM ledger.refuse('invalid_text', 'An actor must be 1 to 128 characters long.');
+    ELSIF length(p_reason) > 200 THEN
+        PERFORM ledger.refuse('invalid_text', 'A reason can be at most 200 characters long.');
+    ELSIF length(p_note) > 2000 THEN
+        PERFORM ledger.refuse('invalid_text', 'A note can be at most 2,000 characters long.');
+    END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION ledger.require_reason(p_reason text) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    IF coalesce(p_reason, '') !~ '\S' THEN
+        PERFORM ledger.refuse('reason_required', 'A reason is required.');
+    END IF;
+END $$;

@@ -1,0 +1,101 @@
+-- The steps that every write shares. In order: lock the member, replay a known reference, read the
+-- clock, bring the cached balance up to that day, post, and save the member.
+
+CREATE OR REPLACE FUNCTION ledger.lock_member(p_user text) RETURNS ledger.member
+LANGUAGE plpgsql AS $$
+DECLARE
+    member_id text := ledger.member_id(p_user);
+    account ledger.member;
+BEGIN
+    SELECT * INTO account FROM ledger.member m WHERE m.user_id = member_id FOR NO KEY UPDATE;
+    IF NOT FOUND THEN
+        PERFORM ledger.refuse('unknown_member', 'There is no member with the id "%s".', member_id);
+    END IF;
+    RETURN account;
+END $$;
+
+CREATE OR REPLACE FUNCTION ledger.refuse_reference(
+    p_reference text, p_kind text, p_points bigint, p_day date
+) RETURNS void LANGUAGE sql AS $$
+    SELECT ledger.refuse(
+        'reference_conflict',
+        'The reference "%s" already belongs to a different %s, of %s points on %s.',
+        p_reference, p_kind, ledger.show(abs(p_points)), ledger.show(p_day)
+    )
+$$;
+
+-- A replay that names a time must name the first one's day.
+CREATE OR REPLACE FUNCTION ledger.falls_on(p_at timestamptz, p_day date) RETURNS boolean
+LANGUAGE sql STABLE AS $$
+    SELECT p_at IS NULL OR ledger.business_date(p_at) = p_day
+$$;
+
+-- The new entry's time: now, or the past time that an import asks for.
+CREATE OR REPLACE FUNCTION ledger.entry_time(p_account ledger.member, p_at timestamptz, p_actor text)
+RETURNS timestamptz LANGUAGE plpgsql AS $$
+BEGIN
+    IF p_at IS NULL THEN
+        -- A member's history runs forward even if the server's clock is set back.
+        RETURN greatest(ledger.clock(), p_account.last_entry_at);
+    ELSIF NOT starts_with(p_actor, 'import:') THEN
+        PERFORM ledger.refuse('invalid_time', 'Only an import can give an entry a past time.');
+    ELSIF p_at > ledger.clock() THEN
+        PERFORM ledger.refuse(
+            'invalid_time', 'An entry cannot be dated in the future (%s).',
+            ledger.show(ledger.business_date(p_at))
+        );
+    ELSIF p_at < timestamptz '1900-01-02 00:00Z' THEN
+        PERFORM ledger.refuse('invalid_time', 'An entry must be dated after 1 Jan 1900.');
+    ELSIF p_at < p_account.last_withdraw_at THEN
+        PERFORM ledger.refuse(
+            'before_latest_withdraw',
+            'An entry cannot be dated before this member''s latest spend or correction (%s).',
+            (SELECT to_char(p_account.last_withdraw_at AT TIME ZONE s.time_zone,
+                            'FMDD Mon YYYY "at" HH24:MI:SS') FROM ledger.settings s)
+        );
+    END IF;
+    RETURN p_at;
+END $$;
+
+-- The member with the cached balance made true for p_day. It is summed again only if points have
+-- expired since the last write, or if this entry goes in behind a newer one.
+CREATE OR REPLACE FUNCTION ledger.account_on(p_account ledger.member, p_at timestamptz, p_day date)
+RETURNS ledger.member LANGUAGE plpgsql AS $$
+BEGIN
+    IF p_account.next_expiry < p_day OR p_at < p_account.last_entry_at THEN
+        SELECT coalesce(sum(d.remaining), 0), coalesce(min(d.expiration_date), ledger.never())
+        INTO p_account.balance, p_account.next_expiry
+        FROM ledger.deposit d
+        WHERE d.user_id = p_account.user_id AND d.expiration_date >= p_day AND d.remaining > 0;
+    END IF;
+    RETURN p_account;
+END $$;
+
+-- Saves the caches after a withdraw, and answers with the balance that the withdraw left.
+CREATE OR REPLACE FUNCTION ledger.save_after_withdraw(p_account ledger.member, p_at timestamptz)
+RETURNS bigint LANGUAGE plpgsql AS $$
+BEGIN
+    UPDATE ledger.member m
+    SET balance = p_account.balance, next_expiry = p_account.next_expiry,
+        last_entry_at = greatest(m.last_entry_at, p_at), last_withdraw_at = p_at
+    WHERE m.user_id = p_account.user_id;
+    IF p_at < p_account.last_entry_at THEN
+        RETURN ledger.balance_after(p_account.user_id, p_at, NULL);
+    END IF;
+    RETURN p_account.balance;
+END $$;
+
+-- A withdraw's allocations as its caller sees them, soonest expiry first.
+CREATE OR REPLACE FUNCTION ledger.allocations_of(p_user text, p_withdraw_id bigint) RETURNS jsonb
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN (
+        SELECT coalesce(jsonb_agg(
+            jsonb_build_object(
+                'grant_id', a.deposit_id, 'expires_on', a.expiration_date, 'points', abs(a.amount)
+            ) ORDER BY a.expiration_date, a.deposit_id
+        ), '[]')
+        FROM ledger.deposit_withdraw a
+        WHERE a.user_id = p_user AND a.withdraw_id = p_withdraw_id
+    );
+END $$;

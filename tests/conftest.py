@@ -1,0 +1,97 @@
+"""Real PostgreSQL for every test: one server per test process, and a new database per test.
+
+The server is the embedded one, unless TEST_DATABASE_URL names another (as a superuser).
+DATABASE_URL is never used, so the tests cannot touch a real ledger.
+"""
+
+import os
+import secrets
+from contextlib import contextmanager
+from urllib.parse import parse_qsl, quote, urlencode
+
+import pytest
+
+from tests.support.books import SETTABLE_CLOCK, Books
+from tests.support.cli import command_runner
+from webapp.config import Config
+from webapp.database import server
+from webapp.database.connection import connect
+from webapp.database.migrations import migrate
+
+
+class Server:
+    def __init__(self, url):
+        self.url = url
+
+    def url_of(self, database):
+        address, _, query = self.url.partition("?")
+        scheme, _, location = address.partition("://")
+        options = [pair for pair in parse_qsl(query) if pair[0] != "dbname"]
+        query = f"?{urlencode(options, quote_via=quote)}" if options else ""
+        return f"{scheme}://{location.partition('/')[0]}/{database}{query}"
+
+    @contextmanager
+    def database(self, template="template0"):
+        """A new database's name, dropped afterwards."""
+        name = f"pointbook_test_{secrets.token_hex(6)}"
+        with connect(self.url) as admin:
+            admin.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+            # No test needs its commits to outlive a power cut.
+            admin.execute(f"ALTER DATABASE {name} SET synchronous_commit = off")
+            try:
+                yield name
+            finally:
+                admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_real_ledger(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("DATABASE_URL", raising=False)
+        patch.setenv("POINTBOOK_HOME", str(tmp_path_factory.mktemp("home")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def postgres(tmp_path_factory):
+    config = Config(tmp_path_factory.mktemp("postgres"), os.environ.get("TEST_DATABASE_URL"))
+    with server.database_url(config) as url:
+        yield Server(url)
+
+
+@pytest.fixture(scope="session")
+def ledger_template(postgres):
+    with postgres.database() as name:
+        with connect(postgres.url_of(name)) as connection:
+            migrate(connection)
+            connection.execute(SETTABLE_CLOCK)
+        yield name
+
+
+@pytest.fixture
+def empty_database_url(postgres):
+    with postgres.database() as name:
+        yield postgres.url_of(name)
+
+
+@pytest.fixture
+def database_url(postgres, ledger_template):
+    """A migrated ledger with no entries, in UTC. Its clock runs until `books.on` stops it."""
+    with postgres.database(ledger_template) as name:
+        yield postgres.url_of(name)
+
+
+@pytest.fixture
+def connection(database_url):
+    with connect(database_url) as connection:
+        yield connection
+
+
+@pytest.fixture
+def books(connection):
+    return Books(connection)
+
+
+@pytest.fixture
+def pointbook(database_url):
+    return command_runner(database_url)

@@ -1,0 +1,5 @@
+"""The `pointbook` command."""
+
+from webapp.cli.root import main
+
+__all__ = ["main"]

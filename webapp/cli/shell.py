@@ -1,0 +1,63 @@
+"""What every command shares: reaching the ledger, reading arguments, and where output goes."""
+
+import getpass
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+
+import click
+
+from webapp.config import Config
+from webapp.database import server
+from webapp.database.connection import Connection, connect
+from webapp.database.migrations import require_current
+from webapp.ledger.refusals import RefusalError
+from webapp.ledger.values import parse_date
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object to standard output."
+)
+
+
+class DateType(click.ParamType[date]):
+    name = "date"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> date:
+        try:
+            return parse_date(value)
+        except RefusalError as refusal:
+            self.fail(str(refusal), param, ctx)
+
+
+@contextmanager
+def ledger_url() -> Iterator[str]:
+    """The URL of the configured ledger, which must exist and fit this code."""
+    with server.database_url(Config.from_environment()) as url:
+        with connect(url) as connection:
+            require_current(connection)
+        yield url
+
+
+@contextmanager
+def open_ledger() -> Iterator[Connection]:
+    with ledger_url() as url, connect(url) as connection:
+        yield connection
+
+
+def actor() -> str:
+    """Who is at the terminal, as the ledger records it."""
+    try:
+        return f"cli:{getpass.getuser()}"[:128]
+    except (KeyError, OSError):
+        return f"cli:{os.getuid()}"
+
+
+def say(message: str = "") -> None:
+    """Messages go to standard error, which leaves standard output to the result."""
+    click.echo(message, err=True)
+
+
+def print_json(result: Mapping[str, object]) -> None:
+    click.echo(json.dumps(result, default=str))

@@ -1,0 +1,75 @@
+"""Opening a connection, and reading rows from it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeAlias, TypeVar
+
+import psycopg
+from psycopg.pq import TransactionStatus
+from psycopg.rows import TupleRow, class_row
+
+from webapp.errors import PointbookError
+
+Connection: TypeAlias = psycopg.Connection[TupleRow]
+Params: TypeAlias = Sequence[object] | Mapping[str, object] | None
+Row = TypeVar("Row")
+
+CONNECT_TIMEOUT_SECONDS = 10
+
+
+def open_connection(url: str, *, autocommit: bool) -> Connection:
+    """Connect with the settings that the code relies on, whatever the server's defaults are."""
+    connection = psycopg.connect(
+        url,
+        autocommit=True,
+        client_encoding="UTF8",
+        connect_timeout=CONNECT_TIMEOUT_SECONDS,
+        fallback_application_name="pointbook",
+    )
+    # Compiling a plan takes longer than any of these queries gains from it.
+    connection.execute(
+        "SET DateStyle = ISO; SET TimeZone = UTC; SET jit = off;"
+        " SET default_transaction_isolation = 'read committed'"
+    )
+    connection.autocommit = autocommit
+    return connection
+
+
+def connect(url: str) -> Connection:
+    """A connection on which each statement commits, unless `transaction()` groups several."""
+    try:
+        return open_connection(url, autocommit=True)
+    except psycopg.Error as error:
+        cause = str(error).strip().splitlines()[0]
+        raise PointbookError(f"Cannot connect to the database: {cause}") from error
+
+
+@contextmanager
+def snapshot(connection: Connection) -> Iterator[None]:
+    """Let several reads see one state of the ledger. Inside a transaction, it joins that one."""
+    if connection.info.transaction_status != TransactionStatus.IDLE:
+        yield
+        return
+    with connection.transaction():
+        connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        yield
+
+
+def fetch_all(
+    connection: Connection, kind: type[Row], query: str, params: Params = None
+) -> list[Row]:
+    """Each row as a `kind`, whose fields are named as the columns are."""
+    with connection.cursor(row_factory=class_row(kind)) as cursor:
+        return cursor.execute(query, params).fetchall()
+
+
+def fetch_one(
+    connection: Connection, kind: type[Row], query: str, params: Params = None
+) -> Row | None:
+    return next(iter(fetch_all(connection, kind, query, params)), None)
+
+
+def fetch_value(connection: Connection, query: str, params: Params = None) -> Any:
+    """The first column of the first row, or None if there is no row."""
+    row = connection.execute(query, params).fetchone()
+    return row[0] if row else None

@@ -1,0 +1,1 @@
+"""The typed face of the ledger's SQL functions. It knows nothing of requests."""

@@ -1,0 +1,230 @@
+"""The five writes. Each is one call of a SQL function, and the rules are there, not here.
+
+Every one takes `actor` (who is posting), an optional `reference` that makes a retry safe, and
+`at`, a past time that only an import may give.
+"""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from psycopg import sql
+from psycopg.rows import dict_row
+
+from webapp.database.connection import Connection
+from webapp.ledger.refusals import RefusalError, require_storable, translating_refusals
+
+_LARGEST_ID = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class Allocation:
+    grant_id: int
+    expires_on: date
+    points: int
+
+
+@dataclass(frozen=True)
+class Return(Allocation):
+    """Points given back to one grant. Those revoked at once or lapsed do not reach the balance."""
+
+    revoked: int
+    lapsed: int
+
+
+@dataclass(frozen=True)
+class Posted:
+    id: int
+    replayed: bool
+    balance: int
+
+
+@dataclass(frozen=True)
+class Granted(Posted):
+    expires_on: date
+
+
+@dataclass(frozen=True)
+class Spent(Posted):
+    allocations: list[Allocation]
+
+
+@dataclass(frozen=True)
+class Cancelled(Posted):
+    returns: list[Return]
+    grace_grant_id: int | None
+    grace_expires_on: date | None
+
+    @property
+    def returned(self) -> int:
+        return sum(part.points for part in self.returns)
+
+    @property
+    def lapsed(self) -> int:
+        return sum(part.lapsed for part in self.returns)
+
+    @property
+    def revoked(self) -> int:
+        return sum(part.revoked for part in self.returns)
+
+
+@dataclass(frozen=True)
+class Revoked(Posted):
+    revoked: int
+    shortfall: int
+    allocations: list[Allocation]
+
+
+@dataclass(frozen=True)
+class Extended(Posted):
+    points: int
+    new_grant_id: int
+
+
+def grant(
+    connection: Connection,
+    member: str,
+    points: int,
+    *,
+    actor: str,
+    expires_on: date | None = None,
+    category: str | None = None,
+    reference: str | None = None,
+    reason: str | None = None,
+    note: str | None = None,
+    at: datetime | None = None,
+) -> Granted:
+    """Give points that last until `expires_on`, or the default. A first grant makes the member."""
+    common = _common(member, actor, reference, reason, note, at)
+    row = _call(
+        connection, "grant_points", common, points=points, expires_on=expires_on, category=category
+    )
+    return Granted(**row)
+
+
+def spend(
+    connection: Connection,
+    member: str,
+    points: int,
+    *,
+    actor: str,
+    reference: str | None = None,
+    reason: str | None = None,
+    note: str | None = None,
+    at: datetime | None = None,
+) -> Spent:
+    """Spend points, drawing first on what expires first."""
+    common = _common(member, actor, reference, reason, note, at)
+    row = _call(connection, "spend", common, points=points)
+    return Spent(**row | {"allocations": [Allocation(**_dated(a)) for a in row["allocations"]]})
+
+
+def cancel(
+    connection: Connection,
+    member: str,
+    spend_id: int,
+    *,
+    actor: str,
+    reason: str,
+    points: int | None = None,
+    grace_days: int | None = None,
+    reference: str | None = None,
+    note: str | None = None,
+    at: datetime | None = None,
+) -> Cancelled:
+    """Reverse `points` of a spend, or all that is left of it."""
+    _require_id("spend", spend_id)
+    common = _common(member, actor, reference, reason, note, at)
+    row = _call(
+        connection, "cancel", common, spend_id=spend_id, points=points, grace_days=grace_days
+    )
+    return Cancelled(**row | {"returns": [Return(**_dated(r)) for r in row["returns"]]})
+
+
+def revoke(
+    connection: Connection,
+    member: str,
+    grant_id: int,
+    *,
+    actor: str,
+    reason: str,
+    points: int | None = None,
+    reference: str | None = None,
+    note: str | None = None,
+    at: datetime | None = None,
+) -> Revoked:
+    """Take back `points` of a grant, or all of it. What was spent becomes its shortfall."""
+    _require_id("grant", grant_id)
+    common = _common(member, actor, reference, reason, note, at)
+    row = _call(connection, "revoke", common, grant_id=grant_id, points=points)
+    return Revoked(**row | {"allocations": [Allocation(**_dated(a)) for a in row["allocations"]]})
+
+
+def extend(
+    connection: Connection,
+    member: str,
+    grant_id: int,
+    expires_on: date,
+    *,
+    actor: str,
+    reason: str,
+    reference: str | None = None,
+    note: str | None = None,
+    at: datetime | None = None,
+) -> Extended:
+    """Move what is left of a grant to a linked grant that lasts until `expires_on`."""
+    _require_id("grant", grant_id)
+    common = _common(member, actor, reference, reason, note, at)
+    return Extended(**_call(connection, "extend", common, grant_id=grant_id, expires_on=expires_on))
+
+
+def _common(
+    member: str,
+    actor: str,
+    reference: str | None,
+    reason: str | None,
+    note: str | None,
+    at: datetime | None,
+) -> dict[str, object]:
+    require_storable("member id", member)
+    if at is not None and at.utcoffset() is None:
+        raise RefusalError("invalid_time", "An entry's time needs a time zone.")
+    return {
+        "user": member,
+        "actor": actor,
+        "reference": reference,
+        "reason": reason,
+        "note": note,
+        "at": at,
+    }
+
+
+def _call(
+    connection: Connection, function: str, common: dict[str, object], **particular: object
+) -> dict[str, Any]:
+    arguments = common | particular
+    for name, value in arguments.items():
+        if isinstance(value, str):
+            require_storable(name, value)
+        elif isinstance(value, float):
+            # As numeric, so that the ledger sees the fraction and says what is wrong with it.
+            arguments[name] = Decimal(repr(value))
+    query = sql.SQL("SELECT * FROM {}({})").format(
+        sql.Identifier("ledger", function),
+        sql.SQL(", ").join(
+            sql.SQL("{} => {}").format(sql.Identifier(f"p_{name}"), sql.Placeholder(name))
+            for name in arguments
+        ),
+    )
+    with translating_refusals(), connection.cursor(row_factory=dict_row) as cursor:
+        return cursor.execute(query, arguments).fetchall()[0]
+
+
+def _require_id(kind: str, entry_id: int) -> None:
+    if not 0 < entry_id <= _LARGEST_ID:
+        raise RefusalError(f"unknown_{kind}", f"This member has no {kind} with that number.")
+
+
+def _dated(allocation: dict[str, Any]) -> dict[str, Any]:
+    return allocation | {"expires_on": date.fromisoformat(allocation["expires_on"])}

@@ -1,0 +1,43 @@
+"""The ledger's refusals as Python exceptions."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import psycopg
+
+from webapp.errors import PointbookError
+
+_SQLSTATE_CLASS = "PB"
+
+
+class RefusalError(PointbookError):
+    """The ledger said no, and wrote nothing. `code` is a name from sql/functions/refuse.sql."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def unknown_member(member: str) -> RefusalError:
+    return RefusalError("unknown_member", f'There is no member with the id "{member[:128]}".')
+
+
+def require_storable(label: str, text: str) -> None:
+    """Refuse what cannot even be sent to PostgreSQL."""
+    if "\x00" in text:
+        raise RefusalError("invalid_text", f"The {label} contains a NUL byte.")
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise RefusalError("invalid_text", f"The {label} is not valid Unicode text.") from None
+
+
+@contextmanager
+def translating_refusals() -> Iterator[None]:
+    try:
+        yield
+    except psycopg.Error as error:
+        if not (error.sqlstate or "").startswith(_SQLSTATE_CLASS):
+            raise
+        code, message = error.diag.constraint_name, error.diag.message_primary
+        raise RefusalError(code or "", message or "") from None

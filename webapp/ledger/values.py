@@ -1,0 +1,56 @@
+"""The ledger's limits, and reading points and dates as a person types them."""
+
+import re
+import unicodedata
+from datetime import date
+
+from webapp.ledger.refusals import RefusalError
+
+MAX_POINTS = 10**12
+NEVER = date.max
+EARLIEST_DAY = date(1900, 1, 1)
+CATEGORIES = ("earned", "promotional", "goodwill", "paid")
+
+_WHOLE_NUMBER = re.compile(r"\+?([0-9]{1,30}|[0-9]{1,3}([, ][0-9]{3}){1,9})")
+_ISO_DATE = re.compile(r"([0-9]{4})[-/]([0-9]{1,2})[-/]([0-9]{1,2})")
+
+
+def parse_whole_number(text: str) -> int | None:
+    """`1000`, `1,000` or `１０００`; None for anything else, such as `1.5` or `1,5`."""
+    plain = _plain(text)
+    return int(re.sub("[, ]", "", plain)) if _WHOLE_NUMBER.fullmatch(plain) else None
+
+
+def parse_points(text: str) -> int:
+    points = parse_whole_number(text)
+    if points is None or not 1 <= points <= MAX_POINTS:
+        raise RefusalError(
+            "invalid_points",
+            f"Points must be a whole number from 1 to {MAX_POINTS:,}, not {_quoted(text)}.",
+        )
+    return points
+
+
+def parse_date(text: str) -> date:
+    """A date written year first, which cannot be misread."""
+    if not (match := _ISO_DATE.fullmatch(_plain(text))):
+        raise _invalid_date(text, "is not a date. Write it year first, as in 2026-03-31")
+    try:
+        day = date(*map(int, match.groups()))
+    except ValueError:
+        raise _invalid_date(text, "is not a date in the calendar") from None
+    if day < EARLIEST_DAY:
+        raise _invalid_date(text, f"is before {EARLIEST_DAY.year}")
+    return day
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip()
+
+
+def _quoted(text: str) -> str:
+    return '"' + "".join(c if c.isprintable() else "\ufffd" for c in text[:40]) + '"'
+
+
+def _invalid_date(text: str, problem: str) -> RefusalError:
+    return RefusalError("invalid_date", f"{_quoted(text)} {problem}.")

@@ -1,0 +1,1 @@
+"""What finance reads: breakage, the balance sheet and the P&L."""
