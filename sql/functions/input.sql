@@ -48,7 +48,8 @@ END $$;
 CREATE OR REPLACE FUNCTION ledger.require_reason(p_reason text) RETURNS void
 LANGUAGE plpgsql AS $$
 BEGIN
-    IF coalesce(p_reason, '') !~ '\S' THEN
+    -- The wide and no-break spaces are listed, since what \s matches depends on the server's locale.
+    IF coalesce(p_reason, '') ~ '^[\s\u00a0\u2000-\u200b\u202f\u3000\ufeff]*$' THEN
         PERFORM ledger.refuse('reason_required', 'A reason is required.');
     END IF;
 END $$;

@@ -16,6 +16,8 @@ from webapp.database.connection import Connection
 from webapp.ledger.refusals import RefusalError, require_storable, translating_refusals
 
 _LARGEST_ID = 2**63 - 1
+# PostgreSQL fails on a number with more digits after the point, before any function sees it.
+_LONGEST_NUMERIC = 16383
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,8 @@ def spend(
     """Spend points, drawing first on what expires first."""
     common = _common(member, actor, reference, reason, note, at)
     row = _call(connection, "spend", common, points=points)
-    return Spent(**row | {"allocations": [Allocation(**_dated(a)) for a in row["allocations"]]})
+    row["allocations"] = [Allocation(**_dated(part)) for part in row["allocations"]]
+    return Spent(**row)
 
 
 def cancel(
@@ -139,7 +142,8 @@ def cancel(
     row = _call(
         connection, "cancel", common, spend_id=spend_id, points=points, grace_days=grace_days
     )
-    return Cancelled(**row | {"returns": [Return(**_dated(r)) for r in row["returns"]]})
+    row["returns"] = [Return(**_dated(part)) for part in row["returns"]]
+    return Cancelled(**row)
 
 
 def revoke(
@@ -158,7 +162,8 @@ def revoke(
     _require_id("grant", grant_id)
     common = _common(member, actor, reference, reason, note, at)
     row = _call(connection, "revoke", common, grant_id=grant_id, points=points)
-    return Revoked(**row | {"allocations": [Allocation(**_dated(a)) for a in row["allocations"]]})
+    row["allocations"] = [Allocation(**_dated(part)) for part in row["allocations"]]
+    return Revoked(**row)
 
 
 def extend(
@@ -207,9 +212,8 @@ def _call(
     for name, value in arguments.items():
         if isinstance(value, str):
             require_storable(name, value)
-        elif isinstance(value, float):
-            # As numeric, so that the ledger sees the fraction and says what is wrong with it.
-            arguments[name] = Decimal(repr(value))
+        elif name in ("points", "grace_days") and isinstance(value, int | float | Decimal):
+            arguments[name] = _numeric(value)
     query = sql.SQL("SELECT * FROM {}({})").format(
         sql.Identifier("ledger", function),
         sql.SQL(", ").join(
@@ -219,6 +223,14 @@ def _call(
     )
     with translating_refusals(), connection.cursor(row_factory=dict_row) as cursor:
         return cursor.execute(query, arguments).fetchall()[0]
+
+
+def _numeric(value: float | Decimal) -> Decimal:
+    """The number in a form that reaches the ledger, which then says what is wrong with it."""
+    number = Decimal(repr(value) if isinstance(value, float) else value)
+    _, digits, exponent = number.as_tuple()
+    fits = isinstance(exponent, str) or len(digits) + abs(exponent) <= _LONGEST_NUMERIC
+    return number if fits else Decimal("NaN")
 
 
 def _require_id(kind: str, entry_id: int) -> None:
