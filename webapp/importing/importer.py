@@ -1,0 +1,149 @@
+"""An import from start to end. It is one transaction, so a stopped import leaves nothing."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import psycopg
+
+from webapp.database.connection import Connection
+from webapp.importing import posting, runs, tables
+from webapp.importing.choices import FileError, Layout, RowOrder, Sheet
+from webapp.importing.outcome import OnProgress, Outcome, Progress
+from webapp.importing.reading import read_rows
+from webapp.importing.rejects import Rejects
+from webapp.importing.rows import Reading, Row
+from webapp.importing.staging import Source, Staged, stage
+from webapp.ledger import settings
+
+
+def _ignore_progress(progress: Progress) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Options:
+    # Go through the ledger's functions as usual, and then roll back.
+    dry_run: bool = False
+    # Post the sound rows even if others are rejected.
+    skip_invalid: bool = False
+    # Post a file even if an earlier import had it.
+    again: bool = False
+    # Where to write the rejected rows, if there are any.
+    rejects_path: Path | None = None
+    on_progress: OnProgress = _ignore_progress
+
+
+_ALL_OR_NOTHING = Options()
+
+
+def import_layouts(
+    connection: Connection,
+    layouts: Sequence[Layout],
+    *,
+    actor: str,
+    options: Options = _ALL_OR_NOTHING,
+) -> Outcome:
+    """Import files as `detection.detect` found them. `actor` is who asked for it."""
+    rejects = options.rejects_path
+    if rejects and rejects.exists() and any(rejects.samefile(layout.path) for layout in layouts):
+        raise FileError(f"The rejected rows would overwrite {rejects}. Give them another name.")
+    zone, today = settings.read_settings(connection).zone, settings.today(connection)
+    sources = [_file_source(layout, zone, today) for layout in layouts]
+    return _run(connection, sources, sum(layout.row_count for layout in layouts), actor, options)
+
+
+def import_rows(
+    connection: Connection,
+    rows: Iterable[Row],
+    *,
+    source: str,
+    actor: str,
+    options: Options = _ALL_OR_NOTHING,
+) -> Outcome:
+    """Import a program's rows, in time order and then as given. `source` names them."""
+    zone = settings.read_settings(connection).zone
+    readings = (Reading(number, _in_zone(row, zone)) for number, row in enumerate(rows, 1))
+    only = Source(source, readings, row_order=RowOrder.OLDEST_FIRST)
+    return _run(connection, [only], None, actor, options)
+
+
+def _in_zone(row: Row, zone: ZoneInfo) -> Row:
+    return replace(row, at=row.at.replace(tzinfo=zone)) if row.at and not row.at.tzinfo else row
+
+
+def _file_source(layout: Layout, zone: ZoneInfo, today: date) -> Source:
+    with tables.explaining_failures(layout.name), layout.path.open("rb") as file:
+        sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+    return Source(
+        layout.name,
+        read_rows(layout, zone, today),
+        columns=layout.header.columns,
+        sha256=sha256,
+        sheet=layout.container.name if isinstance(layout.container, Sheet) else None,
+        row_order=layout.row_order,
+        by_email="member" not in layout.header.places,
+    )
+
+
+def _run(
+    connection: Connection,
+    sources: Sequence[Source],
+    row_count: int | None,
+    actor: str,
+    options: Options,
+) -> Outcome:
+    rejects = Rejects(connection, sources, settings.read_settings(connection).zone)
+    with connection.transaction() as transaction:
+        run_id = runs.begin(connection, actor)
+        staged = _stage_all(connection, sources, row_count, options.on_progress)
+        repeats = {} if options.again else runs.find_repeats(connection, staged)
+        new = [source for source in staged if source.position not in repeats]
+        posted = posting.post(connection, run_id, new, options.on_progress)
+
+        rejected = rejects.count()
+        if rejected and options.rejects_path:
+            rejects.write(options.rejects_path)
+        refused = rejected > 0 and not options.skip_invalid
+        is_kept = posted.totals.rows.total() > 0 and not (refused or options.dry_run)
+        outcome = Outcome(
+            run_id=run_id if is_kept else None,
+            refused=refused,
+            totals=posted.totals,
+            duplicates=posted.replayed + runs.count_sound_rows(connection, list(repeats)),
+            rejected=rejected,
+            skips=sum((source.skips for source in staged), Counter[str]()),
+            problems=rejects.first_problems(),
+            repeats=list(repeats.values()),
+        )
+        if not is_kept:
+            raise psycopg.Rollback(transaction)
+        runs.finish(connection, staged, posted, outcome)
+    if is_kept:
+        _refresh_statistics(connection)
+    return outcome
+
+
+def _stage_all(
+    connection: Connection, sources: Sequence[Source], total: int | None, on_progress: OnProgress
+) -> list[Staged]:
+    done = 0
+
+    def advance(rows: int) -> None:
+        nonlocal done
+        done += rows
+        on_progress(Progress("reading", done, total))
+
+    return [stage(connection, source, at, advance) for at, source in enumerate(sources)]
+
+
+def _refresh_statistics(connection: Connection) -> None:
+    """The next report should not be planned for the tables as they were."""
+    connection.execute(
+        "ANALYZE (SKIP_LOCKED)"
+        " ledger.member, ledger.deposit, ledger.withdraw, ledger.deposit_withdraw"
+    )

@@ -1,0 +1,12 @@
+"""How much an import takes. Each limit is checked before the work that it bounds."""
+
+MEGABYTE = 1024 * 1024
+
+FILE_BYTES = 500 * MEGABYTE
+ROW_CHARACTERS = 65_536
+UNZIPPED_BYTES = 100 * MEGABYTE
+# A workbook's other parts, such as its table of texts, are held in memory whole.
+UNZIPPED_BYTES_BESIDE_SHEETS = 25 * MEGABYTE
+WORKBOOK_ROWS = 1_048_576
+HEADER_SEARCH_ROWS = 50
+LISTED_REJECTS = 1_000

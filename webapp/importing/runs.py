@@ -1,0 +1,76 @@
+"""The record of imports, and knowing a file that one of them has had."""
+
+from collections.abc import Sequence
+
+from webapp.database.connection import Connection, fetch_value
+from webapp.importing.outcome import Outcome, Repeat
+from webapp.importing.posting import Posted
+from webapp.importing.staging import Staged
+
+_EARLIER_FILE = """
+    SELECT run_id, position FROM office.import_file
+    WHERE imported > 0
+        AND (rows_sha256 = %s OR (sha256 = %s AND sheet IS NOT DISTINCT FROM %s))
+    ORDER BY run_id DESC LIMIT 1
+"""
+
+# A mended copy of these rows may have been imported since, so they are not tried again.
+_REJECT_AS_BEFORE = """
+    UPDATE pg_temp.import_row r
+    SET faults = jsonb_build_array(jsonb_build_object(
+        'cause', format('This row was rejected when import %%s took the file.', f.run_id)
+    ))
+    FROM office.import_file f, unnest(f.rejected_rows) rejected (number)
+    WHERE (f.run_id, f.position) = (%s, %s)
+        AND (r.source, r.number) = (%s, rejected.number) AND r.faults IS NULL
+"""
+
+_RECORD_FILE = """
+    INSERT INTO office.import_file (
+        run_id, position, name, sheet, sha256, rows_sha256, row_count, imported, rejected_rows
+    ) VALUES (%s, %s, %s, %s, %s, %s, %s, %s, ARRAY(
+        SELECT number FROM pg_temp.import_row WHERE source = %s AND faults IS NOT NULL ORDER BY 1
+    ))
+"""
+
+
+def begin(connection: Connection, actor: str) -> int:
+    """Wait for any other import, make the staging table, and return the new import's id."""
+    return int(fetch_value(connection, "SELECT office.begin_import(%s)", [actor]))
+
+
+def find_repeats(connection: Connection, sources: Sequence[Staged]) -> dict[int, Repeat]:
+    """By position, the sources that were imported before or are given twice."""
+    repeats: dict[int, Repeat] = {}
+    seen: set[str] = set()
+    for staged in sources:
+        source = staged.source
+        fingerprints = [staged.rows_sha256, source.sha256, source.sheet]
+        if earlier := connection.execute(_EARLIER_FILE, fingerprints).fetchone():
+            connection.execute(_REJECT_AS_BEFORE, [*earlier, staged.position])
+            repeats[staged.position] = Repeat(source.name, earlier[0])
+        elif staged.row_count and staged.rows_sha256 in seen:
+            repeats[staged.position] = Repeat(source.name, None)
+        seen.add(staged.rows_sha256)
+    return repeats
+
+
+def count_sound_rows(connection: Connection, positions: Sequence[int]) -> int:
+    query = "SELECT count(*) FROM pg_temp.import_row WHERE source = ANY (%s) AND faults IS NULL"
+    return int(fetch_value(connection, query, [list(positions)]))
+
+
+def finish(
+    connection: Connection, sources: Sequence[Staged], posted: Posted, outcome: Outcome
+) -> None:
+    for staged in sources:
+        source, position = staged.source, staged.position
+        identity = [source.name, source.sheet, source.sha256, staged.rows_sha256]
+        counts = [staged.row_count, posted.rows_by_source[position]]
+        connection.execute(_RECORD_FILE, [outcome.run_id, position, *identity, *counts, position])
+    connection.execute(
+        "UPDATE office.import_run SET finished_at = clock_timestamp(),"
+        " imported = %s, duplicates = %s, rejected = %s, skipped = %s WHERE id = %s",
+        [outcome.imported, outcome.duplicates, outcome.rejected, outcome.skipped, outcome.run_id],
+    )
+    connection.execute("SELECT office.end_import()")

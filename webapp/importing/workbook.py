@@ -1,0 +1,107 @@
+"""Reading an XLSX workbook's cells as text, and writing text that stays text."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from datetime import datetime, time
+from pathlib import Path
+
+import openpyxl
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+from webapp.importing import limits
+from webapp.importing.choices import FileError
+
+_PADDED_WITH_ZEROS = re.compile("0{2,}")
+# A spreadsheet keeps this many digits of a number, and turns the rest into zeros.
+_EXACT_DIGITS = 15
+
+
+def sheet_names(path: Path) -> list[str]:
+    with _opened(path) as book:
+        return [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+
+
+def records(path: Path, sheet_name: str) -> Generator[tuple[int, list[str]]]:
+    """Each row's cells, with its number."""
+    with _opened(path) as book:
+        sheet = book[sheet_name]
+        # Some programs declare too small a sheet, which would cut rows off.
+        sheet.reset_dimensions()  # type: ignore[attr-defined]
+        for number, cells in enumerate(sheet.iter_rows(), 1):
+            if number > limits.WORKBOOK_ROWS:
+                raise FileError(f"A sheet can have at most {limits.WORKBOOK_ROWS:,} rows.")
+            texts = [_text(cell.value, cell.number_format) for cell in cells]
+            if sum(map(len, texts)) > limits.ROW_CHARACTERS:
+                raise FileError(
+                    f"Row {number} is longer than {limits.ROW_CHARACTERS:,} characters."
+                )
+            yield number, texts
+
+
+def write(path: Path, table: Iterable[Sequence[str]]) -> None:
+    with path.open("wb") as file:
+        book = openpyxl.Workbook(write_only=True)
+        sheet = book.create_sheet()
+        for texts in table:
+            cells = [WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", t)) for t in texts]
+            for cell in cells:
+                cell.data_type, cell.number_format = "s", "@"
+            sheet.append(cells)
+        book.save(file)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[openpyxl.Workbook]:
+    # Given a path, openpyxl would go by the ending of its name.
+    with path.open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                _require_modest_size(archive.infolist())
+            with warnings.catch_warnings(action="ignore"):
+                book = openpyxl.load_workbook(
+                    file, read_only=True, data_only=True, keep_links=False
+                )
+            with closing(book):
+                yield book
+        except FileError:
+            raise
+        # A damaged workbook can make openpyxl raise nearly anything.
+        except Exception as error:
+            raise FileError(
+                "It is not an XLSX workbook, or it is damaged. Save it again as XLSX or CSV."
+            ) from error
+
+
+def _require_modest_size(parts: Sequence[zipfile.ZipInfo]) -> None:
+    in_all = sum(part.file_size for part in parts)
+    in_sheets = sum(part.file_size for part in parts if part.filename.startswith("xl/worksheets/"))
+    for what, size, limit in (
+        ("it is", in_all, limits.UNZIPPED_BYTES),
+        ("its texts and styles are", in_all - in_sheets, limits.UNZIPPED_BYTES_BESIDE_SHEETS),
+    ):
+        if size > limit:
+            raise FileError(
+                f"Unzipped, {what} larger than {limit // limits.MEGABYTE} MB. Save it as CSV."
+            )
+
+
+def _text(value: object, number_format: str | None) -> str:
+    if isinstance(value, datetime):
+        return value.date().isoformat() if value.time() == time() else value.isoformat()
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return _number_text(value, number_format or "")
+    return "" if value is None else str(value)
+
+
+def _number_text(number: float, number_format: str) -> str:
+    if not abs(number) < 10**_EXACT_DIGITS:
+        return f"{number:.{_EXACT_DIGITS - 1}E}"
+    shown = f"{number:.{_EXACT_DIGITS}g}"
+    if _PADDED_WITH_ZEROS.fullmatch(number_format):
+        return shown.zfill(len(number_format))
+    # As text, 1.234 could be taken for a thousand and more.
+    return f"{shown}0" if len(shown.partition(".")[2]) == 3 else shown
