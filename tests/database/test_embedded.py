@@ -112,7 +112,7 @@ def test_only_the_owner_can_reach_the_server_and_no_folder_is_opened(config):
         data = config.home / "postgres" / "data"
         assert query(url, "SHOW listen_addresses") == ""
         assert mode(data.parent) == mode(data) == mode(data / ".s.PGSQL.5432") == 0o700
-        assert data.stat().st_uid not in (0, pwd.getpwnam("nobody").pw_uid)
+        assert data.stat().st_uid == (os.geteuid() or pwd.getpwnam("bin").pw_uid)
     assert [mode(folder) for folder in (config.home, *config.home.parents)] == modes_before
 
 
