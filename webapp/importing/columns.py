@@ -1,7 +1,7 @@
 """Finding a table's header, and which of its columns holds what."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from webapp.importing import vocabulary
 from webapp.importing.choices import ChoiceNeededError, FileError, Header
@@ -14,7 +14,6 @@ STANDARD_FIELDS = (
     *("category", "note", "name", "email"),
 )
 POINTS_FIELDS = ("points", "earned", "spent")
-PROBLEM_TITLE = "problem"
 
 _IN_BRACKETS = re.compile(r"[(\[（].*[)\]）]")
 _ABOUT_EXPIRY = re.compile(r"^(?!.*(tier|card|member)).*(expir(y|es|ation)|有効期限)")
@@ -80,6 +79,25 @@ def require_usable(header: Header, chosen: Mapping[str, str]) -> None:
                     "columns",
                     [f"expires_on={printable(title)}", "expires_on="],
                 )
+
+
+def require_no_hidden_type(header: Header, records: Iterable[Sequence[str]]) -> None:
+    """Stop if a column with an unknown title holds types: its spends would become grants."""
+    types: dict[int, set[str | None]] = {
+        at: set() for at in range(len(header.titles)) if at not in header.places.values()
+    }
+    for cells in records:
+        for at, seen in types.items():
+            if cells[at] and None not in seen:
+                seen.add(vocabulary.TYPES.get(word(cells[at])))
+    for at, seen in types.items():
+        if "spend" in seen and None not in seen:
+            title = header.titles[at]
+            raise ChoiceNeededError(
+                f"The column {quoted(title)} may or may not hold each row's type.",
+                "columns",
+                [f"type={printable(title) or at + 1}", "type="],
+            )
 
 
 def lists_balances(header: Header) -> bool:

@@ -142,7 +142,10 @@ def _months() -> dict[str, int]:
     return {"sept": 9} | {
         name.lower().rstrip("."): number
         for language in _MONTH_LANGUAGES
-        for names in (get_month_names(w, locale=language) for w in ("wide", "abbreviated"))  # type: ignore[arg-type]
+        for names in (
+            get_month_names("wide", locale=language),
+            get_month_names("abbreviated", locale=language),
+        )
         for number, name in names.items()
     }
 

@@ -66,12 +66,11 @@ def detect_encoding(path: Path) -> str:
 
 
 def _lines_beyond_ascii(path: Path) -> bytes:
+    # Latin-1 passes every byte through, and text mode knows every line ending.
     with path.open(encoding="latin-1") as file:
-        lines = iter(lambda: file.readline(4 * limits.ROW_CHARACTERS), "")
+        lines = iter(lambda: file.readline(limits.ROW_CHARACTERS), "")
         telling = islice((line for line in lines if not line.isascii()), _SAMPLE_LINES)
-        return "".join(line for line in telling if len(line) < 4 * limits.ROW_CHARACTERS).encode(
-            "latin-1"
-        )
+        return "".join(telling).encode("latin-1")
 
 
 def _looks_japanese(sample: bytes) -> bool:

@@ -21,6 +21,7 @@ from webapp.importing.outcome import printable, quoted
 from webapp.importing.vocabulary import TYPES, word
 
 _NO_CHOICES = Choices()
+_TYPE_SEARCH_ROWS = 10_000
 
 
 def detect(path: Path, choices: Choices = _NO_CHOICES, *, name: str | None = None) -> Layout:
@@ -34,6 +35,9 @@ def detect(path: Path, choices: Choices = _NO_CHOICES, *, name: str | None = Non
         find_table = _find_sheet if tables.is_workbook(path) else _find_text_format
         container, header = find_table(path, choices)
         columns.require_usable(header, choices.columns)
+        if "type" not in header.places and "type" not in choices.columns:
+            first = islice(tables.data_records(path, container, header), _TYPE_SEARCH_ROWS)
+            columns.require_no_hidden_type(header, (cells for _, cells in first))
         return _survey(path, name, container, header, choices)
 
 

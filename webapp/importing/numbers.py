@@ -60,6 +60,8 @@ def _value(text: str, style: NumberStyle) -> Decimal | None:
     parts = signed and _DIGITS[style].fullmatch(signed["digits"])
     if not signed or not parts or (signed["minus"] == "(") != (signed["after"] == ")"):
         return None
+    if parts["exponent"] and parts["mark"]:
+        return None
     exponent = int(parts["exponent"] or 0)
     if exponent >= _ROUNDED_FROM_EXPONENT and len(parts["fraction"] or "") < exponent:
         return None

@@ -65,9 +65,9 @@ class _Cells:
         return None
 
     def prose(self, field: str) -> str | None:
-        """Text with its accents composed, as they are typed. Ids are exact, so not for those."""
+        """Text with accents and spaces as they are typed. Not for ids, which are exact."""
         text = self.text(field)
-        return text and unicodedata.normalize("NFC", text)
+        return text and unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
     def identifier(self, field: str) -> str | None:
         text = self.text(field)
@@ -93,9 +93,9 @@ class _Reader:
         cells = _Cells({field: unescape(record[at]) for field, at in self._places.items()})
         if self._is_total(record, cells):
             return Skip("a line of totals")
-        if skip := self._withdrawn_by_vendor(cells):
-            return skip
         type_name = self._type_name(cells)
+        if type_name not in ("cancel", "revoke") and self._is_marked_cancelled(cells):
+            return Skip("marked cancelled")
         if type_name == "expire" and "expires_on" in self._places:
             return Skip("an expiry, which the ledger works out itself")
         kind, points = self._movement(cells, type_name)
@@ -133,16 +133,13 @@ class _Reader:
             and all(cells[field] in ("", label) for field in ("member", "email", "type", "date"))
         )
 
-    def _withdrawn_by_vendor(self, cells: _Cells) -> Skip | None:
+    def _is_marked_cancelled(self, cells: _Cells) -> bool:
         mark = word(cells["cancelled"])
-        is_cancelled = mark in vocabulary.YES_WORDS or (
-            word(cells["status"]) in vocabulary.CANCELLED_STATUSES
-        )
-        if is_cancelled:
-            return Skip("marked cancelled")
+        if mark in vocabulary.YES_WORDS or word(cells["status"]) in vocabulary.CANCELLED_STATUSES:
+            return True
         if mark not in vocabulary.NO_WORDS:
             cells.reject("cancelled", "This must say whether the row is cancelled: true or false.")
-        return None
+        return False
 
     def _type_name(self, cells: _Cells) -> str | None:
         """What the row says it is. With columns for earned and spent, the one in use says."""
@@ -161,9 +158,8 @@ class _Reader:
         is_rejected = any(fault.field == "points" for fault in cells.faults)
         points = None if is_rejected else cells.parse("points", self._parse_points)
         if type_name == "adjust":
-            return "spend" if numbers.sign_of(cells["points"]) < 0 else "grant", points and abs(
-                points
-            )
+            is_negative = numbers.sign_of(cells["points"]) < 0
+            return "spend" if is_negative else "grant", points and abs(points)
         if type_name == "expire":
             cells.reject("type", "Points expire by their grant's date, and the file gives none.")
         elif type_name is None:

@@ -12,7 +12,7 @@ from psycopg.rows import dict_row
 from webapp.database.connection import Connection, fetch_value
 from webapp.importing import escaping, limits, workbook
 from webapp.importing.choices import FileError
-from webapp.importing.columns import PROBLEM_TITLE, STANDARD_FIELDS
+from webapp.importing.columns import STANDARD_FIELDS
 from webapp.importing.outcome import Problem, printable
 from webapp.importing.rows import Fault
 from webapp.importing.staging import Source
@@ -57,10 +57,9 @@ class Rejects:
     def _table(self) -> Iterator[Sequence[str]]:
         by_email = all(source.by_email for source in self.sources)
         fields = [name for name in STANDARD_FIELDS if name != "member" or not by_email]
-        yield [*fields, PROBLEM_TITLE]
+        yield [*fields, "problem"]
         for reject in self._read(None):
-            cells = [*(reject.cells[name] for name in fields), " ".join(map(str, reject.problems))]
-            yield cells
+            yield [*(reject.cells[name] for name in fields), " ".join(map(str, reject.problems))]
 
     def _read(self, limit: int | None) -> Iterator[_Reject]:
         with self.connection.cursor("rejects", row_factory=dict_row) as cursor:
@@ -68,6 +67,9 @@ class Rejects:
                 source = self.sources[row["source"]]
                 faults = [Fault(**fault) for fault in row["faults"]]
                 cells = {name: self._cell(row[name]) for name in STANDARD_FIELDS}
+                if source.by_email:
+                    # The id was made up for this import, and may never be committed.
+                    cells["member"] = ""
                 cells |= {f.field: f.value for f in faults if f.field and f.value is not None}
                 yield _Reject(cells, [_problem(source, row["line"], f, cells) for f in faults])
 

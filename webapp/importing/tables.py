@@ -8,6 +8,8 @@ from pathlib import Path
 from webapp.importing import delimited, limits, workbook
 from webapp.importing.choices import FileError, Header, Sheet, TextFormat
 
+# Rows that were copied from a chat or a manual come between two of these.
+_CODE_FENCE = "```"
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
@@ -56,7 +58,7 @@ def records(path: Path, container: TextFormat | Sheet) -> Generator[tuple[int, l
         for line, cells in untrimmed:
             # Fixed-width exports pad their cells with NULs.
             trimmed = [cell.rstrip("\x00").strip() for cell in cells]
-            if any(trimmed):
+            if any(trimmed) and not (len(cells) == 1 and trimmed[0].startswith(_CODE_FENCE)):
                 yield line, trimmed
 
 

@@ -15,6 +15,9 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from webapp.importing import limits
 from webapp.importing.choices import FileError
 
+# It warns of each feature that it would lose on saving, and these workbooks are only read.
+warnings.filterwarnings("ignore", module="openpyxl")
+
 _PADDED_WITH_ZEROS = re.compile("0{2,}")
 # A spreadsheet keeps this many digits of a number, and turns the rest into zeros.
 _EXACT_DIGITS = 15
@@ -61,10 +64,7 @@ def _opened(path: Path) -> Iterator[openpyxl.Workbook]:
         try:
             with zipfile.ZipFile(file) as archive:
                 _require_modest_size(archive.infolist())
-            with warnings.catch_warnings(action="ignore"):
-                book = openpyxl.load_workbook(
-                    file, read_only=True, data_only=True, keep_links=False
-                )
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             with closing(book):
                 yield book
         except FileError:
