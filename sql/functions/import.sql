@@ -30,10 +30,10 @@ BEGIN
     RETURN run_id;
 END $$;
 
--- Gives a member id to each row that has only an e-mail address. In the sources p_creating, an
+-- Gives a member id to each row of p_sources that has only an e-mail address. In p_creating, an
 -- unknown address gets a new id that says nothing about the person, so that it can be erased.
-CREATE OR REPLACE FUNCTION office.match_import_emails(p_creating integer[]) RETURNS void
-LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION office.match_import_emails(p_sources integer[], p_creating integer[])
+RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     IF NOT EXISTS (SELECT FROM pg_temp.import_row WHERE member IS NULL AND faults IS NULL) THEN
         RETURN;
@@ -62,7 +62,8 @@ BEGIN
         END)
     ) END
     FROM matches m
-    WHERE r.member IS NULL AND r.faults IS NULL AND lower(r.email) = m.address;
+    WHERE r.member IS NULL AND r.faults IS NULL AND r.source = ANY (p_sources)
+        AND lower(r.email) = m.address;
 END $$;
 
 -- Numbers the sound rows of p_sources in the order of posting, and answers with their count.

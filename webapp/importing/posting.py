@@ -47,12 +47,12 @@ def post(
 
 def _queue(connection: Connection, sources: Sequence[Staged]) -> int:
     connection.execute("ANALYZE pg_temp.import_row (source, member, email, faults)")
-    connection.execute(
-        "SELECT office.match_import_emails(%s::integer[])",
-        [[staged.position for staged in sources if staged.source.by_email]],
-    )
     in_order = [staged.position for staged in sorted(sources, key=lambda s: s.precedence)]
+    by_email = [staged.position for staged in sources if staged.source.by_email]
     newest_first = [staged.position for staged in sources if staged.newest_first]
+    connection.execute(
+        "SELECT office.match_import_emails(%s::integer[], %s::integer[])", [in_order, by_email]
+    )
     query = "SELECT office.queue_import(%s::integer[], %s::integer[])"
     return int(fetch_value(connection, query, [in_order, newest_first]))
 

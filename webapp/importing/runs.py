@@ -18,6 +18,7 @@ _EARLIER_FILE = """
 _REJECT_AS_BEFORE = """
     UPDATE pg_temp.import_row r
     SET faults = jsonb_build_array(jsonb_build_object(
+        'field', NULL,
         'cause', format('This row was rejected when import %%s took the file.', f.run_id)
     ))
     FROM office.import_file f, unnest(f.rejected_rows) rejected (number)
