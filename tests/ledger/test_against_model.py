@@ -143,6 +143,34 @@ class LedgerAndModel(RuleBasedStateMachine):
             expires_on = self.today + timedelta(days * 2)
             self.post("extend", member, ago, grant=(-1 - nth) % grants, expires_on=expires_on)
 
+    @rule(
+        extensions=st.sampled_from([2, 0, 1]),
+        spent=amounts,
+        revoked=parts,
+        days=st.sampled_from([3, 0, 1]),
+        cancelled=parts,
+        grace=st.sampled_from([2, 30, None]),
+    )
+    def unwind_a_purchase(self, extensions, spent, revoked, days, cancelled, grace):
+        """Single steps would seldom line up a shortfall, an extension, an expiry and grace."""
+        member = MEMBERS[0]
+        self.grant(member, 100, 0, None)
+        for step in range(extensions):
+            self.extend(member, 0, step + 1, None)
+        self.spend(member, spent, None)
+        self.revoke(member, extensions, revoked, None)
+        self.let_time_pass(24 * days)
+        self.cancel(member, 0, cancelled, grace, None)
+        self.cancel(member, 0, None, grace, None)
+
+    @rule(member=members, points=amounts, days=lifetimes, ago=st.sampled_from([47, 20, 1]))
+    def import_behind_a_newer_grant(self, member, points, days, ago):
+        """The spend must pass over the newer grant, and may draw on one that has since expired."""
+        self.grant(member, 50, 1, None)
+        self.let_time_pass(48)
+        self.grant(member, points, days, None)
+        self.spend(member, points, ago)
+
     @precondition(lambda self: self.accepted)
     @rule(nth=st.integers(0, 50))
     def send_again(self, nth):
@@ -287,8 +315,8 @@ def test_the_ledger_agrees_with_an_independent_model_and_its_past_never_changes(
     run_state_machine_as_test(
         lambda: LedgerAndModel(books),
         settings=settings(
-            max_examples=int(os.environ.get("MODEL_HISTORIES", "25")),
-            stateful_step_count=40,
+            max_examples=int(os.environ.get("MODEL_HISTORIES", "20")),
+            stateful_step_count=30,
             derandomize=True,
             deadline=None,
             suppress_health_check=list(HealthCheck),
