@@ -41,7 +41,7 @@ CHECKS = (
     Check(
         "withdraws_match_allocations",
         "Every spend equals its allocations",
-        "Each spend, cancellation, revocation and extension adds up to what it moved in the grants.",
+        "Each spend, cancellation, revocation and extension equals what it moved in the grants.",
         _COMPARE_WITH_BACKUP,
     ),
     Check(

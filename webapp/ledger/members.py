@@ -1,62 +1,19 @@
-"""Members: their details, and finding one from what a customer can tell you."""
+"""Members: their details, and lists of them."""
 
-import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from webapp.database.connection import Connection, fetch_all, fetch_one
-from webapp.ledger.references import GENERATED_PREFIX
-from webapp.ledger.refusals import RefusalError, require_storable, unknown_member
-
-MAX_QUERY_LENGTH = 254
+from webapp.ledger.refusals import (
+    require_storable,
+    translating_refusals,
+    unknown_member,
+)
 
 # The same characters as ledger.member_id trims.
-_PADDING = " \t\r\n\u00a0\u3000"
+PADDING = " \t\r\n\u00a0\u3000"
 
-# Each way of matching stops at a few rows, so that one letter does not read the whole table.
-_SEARCH = r"""
-    WITH words AS (
-        SELECT string_agg(format('''%%s'':*', word), ' & ')::tsquery AS prefixes
-        FROM unnest(ledger.search_words(%(text)s)) word
-    ), by_details AS (
-        SELECT user_id, name, email FROM ledger.member
-        WHERE ledger.member_words(user_id, name, email) @@ (SELECT prefixes FROM words)
-        LIMIT 500
-    ), by_reference AS (
-        (SELECT user_id, reference, id, 'grant' AS kind FROM ledger.deposit
-         WHERE reference IS NOT NULL AND ledger.reference_key(reference) >= %(key)s
-            AND ledger.reference_key(reference) < %(key)s || chr(1114111)
-            AND strpos(lower(reference), %(typed_reference)s) > 0
-            AND NOT starts_with(reference, %(generated)s)
-         ORDER BY ledger.reference_key(reference) LIMIT %(limit)s)
-        UNION ALL
-        (SELECT user_id, reference, id, kind::text FROM ledger.withdraw
-         WHERE reference IS NOT NULL AND ledger.reference_key(reference) >= %(key)s
-            AND ledger.reference_key(reference) < %(key)s || chr(1114111)
-            AND strpos(lower(reference), %(typed_reference)s) > 0
-            AND NOT starts_with(reference, %(generated)s)
-         ORDER BY ledger.reference_key(reference) LIMIT %(limit)s)
-    ), hits AS (
-        SELECT user_id, 0 AS rank, NULL AS reference, NULL::bigint AS entry_id, NULL AS entry_kind
-        FROM ledger.member WHERE user_id = %(text)s
-        UNION ALL
-        SELECT user_id, CASE WHEN lower(%(text)s) IN (lower(user_id), lower(name), lower(email))
-                             THEN 1 ELSE 3 END, NULL, NULL, NULL
-        FROM by_details
-        UNION ALL
-        SELECT user_id, CASE WHEN ledger.reference_key(reference) = %(key)s THEN 2 ELSE 4 END,
-               reference, id, kind
-        FROM by_reference
-    ), best AS (
-        SELECT DISTINCT ON (user_id) * FROM hits
-        ORDER BY user_id, rank, entry_kind = 'spend' DESC, entry_id
-    ), shown AS (
-        SELECT * FROM best JOIN ledger.member USING (user_id)
-        ORDER BY rank, reference, name, user_id LIMIT %(limit)s
-    )
-    SELECT user_id AS id, name, email, ledger.balance(user_id) AS balance, rank <= 2 AS is_exact,
-           reference, entry_id, entry_kind
-    FROM shown ORDER BY rank, reference, name, user_id
-"""
+_LISTED = "SELECT user_id AS id, name, email, ledger.balance(user_id) AS balance FROM ledger.member"
 
 
 @dataclass(frozen=True)
@@ -71,44 +28,34 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Match(Member):
-    """A member that a search found, with the entry if it was the reference that matched."""
-
+class Listed(Member):
     balance: int
-    is_exact: bool
-    reference: str | None
-    entry_id: int | None
-    entry_kind: str | None
 
 
 def get_member(connection: Connection, member: str) -> Member:
     require_storable("member id", member)
     query = "SELECT user_id AS id, name, email FROM ledger.member WHERE user_id = %s"
-    found = fetch_one(connection, Member, query, [member.strip(_PADDING)])
+    found = fetch_one(connection, Member, query, [member.strip(PADDING)])
     if found is None:
         raise unknown_member(member)
     return found
 
 
-def search_members(connection: Connection, text: str, limit: int) -> list[Match]:
-    """The best matches by id, name, e-mail address or reference; exact ones come first."""
-    require_storable("search", text)
-    text = text.strip(_PADDING)
-    if len(text) > MAX_QUERY_LENGTH:
-        raise RefusalError(
-            "invalid_text", f"A search can be at most {MAX_QUERY_LENGTH} characters."
-        )
-    if not text:
-        return []
-    typed_reference = unicodedata.normalize("NFKC", text).lstrip("#") or text
-    key, lowered = connection.execute(
-        'SELECT ledger.reference_key(%(r)s), lower(%(r)s COLLATE "C")', {"r": typed_reference}
-    ).fetchall()[0]
-    params = {
-        "text": text,
-        "key": key,
-        "typed_reference": lowered,
-        "generated": GENERATED_PREFIX,
-        "limit": limit,
-    }
-    return fetch_all(connection, Match, _SEARCH, params)
+def lock_member(connection: Connection, member: str) -> None:
+    """Hold off the member's other writes until this transaction ends."""
+    require_storable("member id", member)
+    with translating_refusals():
+        connection.execute("SELECT ledger.lock_member(%s)", [member])
+
+
+def members_with_ids(connection: Connection, ids: Sequence[str]) -> list[Listed]:
+    """In the order given."""
+    query = f"{_LISTED} WHERE user_id = ANY(%(ids)s) ORDER BY array_position(%(ids)s, user_id)"
+    return fetch_all(connection, Listed, query, {"ids": list(ids)})
+
+
+def members_after(connection: Connection, member: str, limit: int) -> list[Listed]:
+    """The next members in the order of their ids."""
+    require_storable("member id", member)
+    query = f"{_LISTED} WHERE user_id > %s ORDER BY user_id LIMIT %s"
+    return fetch_all(connection, Listed, query, [member, limit])

@@ -80,3 +80,9 @@ def today(connection: Connection) -> date:
 
 def has_entries(connection: Connection) -> bool:
     return bool(fetch_value(connection, "SELECT EXISTS (SELECT FROM ledger.deposit)"))
+
+
+def first_day(connection: Connection) -> date | None:
+    """The date of the ledger's first entry."""
+    day: date | None = fetch_value(connection, "SELECT min(business_date) FROM ledger.deposit")
+    return day

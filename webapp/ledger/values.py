@@ -1,17 +1,20 @@
-"""The ledger's limits, and reading points and dates as a person types them."""
+"""The ledger's limits, and reading points, dates and addresses as a person types them."""
 
 import re
 import unicodedata
 from datetime import date
 
-from webapp.ledger.refusals import RefusalError
+from webapp.ledger.refusals import RefusalError, require_storable
 
 MAX_POINTS = 10**12
+MAX_EMAIL_LENGTH = 254
+MAX_NAME_LENGTH = 200
 NEVER = date.max
 EARLIEST_DAY = date(1900, 1, 1)
 CATEGORIES = ("earned", "promotional", "goodwill", "paid")
 
 _WHOLE_NUMBER = re.compile(r"\+?([0-9]{1,30}|[0-9]{1,3}([, ][0-9]{3}){1,9})")
+_EMAIL = re.compile(r"[^@\s]+@[^@\s]+")
 _ISO_DATE = re.compile(r"([0-9]{4})[-/]([0-9]{1,2})[-/]([0-9]{1,2})")
 
 
@@ -42,6 +45,22 @@ def parse_date(text: str) -> date:
     if day < EARLIEST_DAY:
         raise _invalid_date(text, f"is before {EARLIEST_DAY.year}")
     return day
+
+
+def parse_email(text: str) -> str:
+    address = _plain(text)
+    if len(address) > MAX_EMAIL_LENGTH or not (_EMAIL.fullmatch(address) and address.isprintable()):
+        raise RefusalError("invalid_email", f"{_quoted(text)} is not an e-mail address.")
+    return address
+
+
+def parse_name(text: str) -> str | None:
+    """A person's name on one line, or None if it is blank."""
+    require_storable("name", text)
+    name = " ".join(text.split())
+    if len(name) > MAX_NAME_LENGTH:
+        raise RefusalError("invalid_name", f"A name can be at most {MAX_NAME_LENGTH} characters.")
+    return name or None
 
 
 def _plain(text: str) -> str:

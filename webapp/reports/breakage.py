@@ -53,6 +53,15 @@ class BreakageReport:
     def total(self) -> Breakage:
         return Breakage.total_of(self.period, self.days)
 
+    @property
+    def active_period(self) -> Period:
+        """From the first day with a figure to the last."""
+        return (
+            Period(self.days[0].period.first, self.days[-1].period.last)
+            if self.days
+            else self.period
+        )
+
     def by(self, unit: Unit) -> list[Breakage]:
         """The days, months or years in which something matured or lapsed."""
         totals = []
@@ -65,8 +74,8 @@ class BreakageReport:
 def breakage(connection: Connection, period: Period) -> BreakageReport:
     today = settings.today(connection)
     rows = connection.execute(
-        "SELECT * FROM ledger.breakage(%s, %s, %s) WHERE matured <> 0 OR unspent <> 0 OR lapsed <> 0"
-        " ORDER BY day",
+        "SELECT * FROM ledger.breakage(%s, %s, %s)"
+        " WHERE matured <> 0 OR unspent <> 0 OR lapsed <> 0 ORDER BY day",
         [period.first, period.last, today],
     )
     days = [Breakage(Period(day, day), *map(int, figures)) for day, *figures in rows]

@@ -6,8 +6,10 @@ from datetime import date, timedelta
 from enum import StrEnum
 
 from webapp.ledger.refusals import RefusalError
+from webapp.wording import show_day, show_month
 
 ONE_DAY = timedelta(days=1)
+MAX_PARTS = 10_000
 
 
 def month_end(day: date) -> date:
@@ -36,6 +38,11 @@ class Unit(StrEnum):
             return day.replace(month=12, day=31)
         return month_end(day) if self is Unit.MONTH else day
 
+    def label(self, day: date) -> str:
+        if self is Unit.YEAR:
+            return str(day.year)
+        return show_month(day) if self is Unit.MONTH else show_day(day)
+
 
 @dataclass(frozen=True)
 class Period:
@@ -48,7 +55,8 @@ class Period:
         if self.first > self.last:
             raise RefusalError(
                 "invalid_period",
-                f"The period ends ({self.last}) before it starts ({self.first}). Swap the dates.",
+                f"The period ends ({show_day(self.last)}) before it starts"
+                f" ({show_day(self.first)}). Swap the dates.",
             )
 
     @property
@@ -65,6 +73,11 @@ class Period:
     def split(self, unit: Unit) -> list["Period"]:
         parts = [Period(self.first, min(unit.last_day(self.first), self.last))]
         while parts[-1].last < self.last:
+            if len(parts) == MAX_PARTS:
+                raise RefusalError(
+                    "invalid_period",
+                    f"That is more than {MAX_PARTS:,} {unit}s. Shorten the period.",
+                )
             first = parts[-1].last + ONE_DAY
             parts.append(Period(first, min(unit.last_day(first), self.last)))
         return parts

@@ -1,0 +1,75 @@
+// Conveniences only: every page works without this file.
+"use strict";
+
+const isTyping = (element) => element.closest("input, textarea, select") !== null;
+
+// "/" goes to the search box, and the arrow keys walk through its suggestions.
+document.addEventListener("keydown", (event) => {
+  const finder = document.getElementById("finder");
+  if (!finder || event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return;
+  if (event.key === "/" && !isTyping(event.target)) {
+    event.preventDefault();
+    finder.focus();
+    finder.select();
+  } else if (finder.form.contains(event.target)) {
+    const stops = [finder, ...finder.form.querySelectorAll(".suggestions a")];
+    const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+    if (step) {
+      event.preventDefault();
+      stops[stops.indexOf(event.target) + step]?.focus();
+    } else if (event.key === "Escape") {
+      finder.focus();
+      document.getElementById("suggestions").replaceChildren();
+    }
+  }
+});
+
+function toggleRow(opener) {
+  const row = document.getElementById(opener.dataset.opens);
+  row.hidden = !row.hidden;
+  opener.setAttribute("aria-expanded", String(!row.hidden));
+  if (!row.hidden) htmx.trigger(opener, "opened");
+}
+
+async function copy(button) {
+  const source = document.getElementById(button.dataset.copies);
+  try {
+    await navigator.clipboard.writeText(source.value);
+  } catch {
+    // The clipboard API needs HTTPS. The older command does not, but it needs a visible selection.
+    source.closest("details").open = true;
+    source.select();
+    if (!document.execCommand("copy")) return;
+  }
+  document.getElementById(button.dataset.announces).textContent = "Copied.";
+}
+
+document.addEventListener("click", (event) => {
+  const control = event.target.closest("[data-opens], [data-print], [data-copies]");
+  // With a modifier key, a link opens in a new tab as usual.
+  if (!control || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  if (control.dataset.opens) toggleRow(control);
+  else if (control.dataset.copies) copy(control);
+  else window.print();
+});
+
+htmx.onLoad((root) => {
+  root.querySelectorAll("[data-opens]").forEach((link) => link.setAttribute("aria-expanded", "false"));
+  root.querySelectorAll("[data-print], [data-copies]").forEach((button) => (button.hidden = false));
+});
+
+// A request that fails leaves the page as it is, and says so at the top.
+function showTrouble(message) {
+  const notice = Object.assign(document.createElement("p"), { className: "notice danger", textContent: message });
+  document.getElementById("trouble")?.replaceChildren(...(message ? [notice] : []));
+}
+
+document.addEventListener("htmx:responseError", ({ detail: { xhr } }) => {
+  const answer = new DOMParser().parseFromString(xhr.responseText, "text/html");
+  showTrouble(answer.querySelector(".notice")?.textContent ?? `Pointbook answered with error ${xhr.status}. Try again.`);
+});
+for (const failure of ["htmx:sendError", "htmx:timeout"]) {
+  document.addEventListener(failure, () => showTrouble("Pointbook cannot be reached. Check your connection and try again."));
+}
+document.addEventListener("htmx:afterSwap", () => showTrouble(""));

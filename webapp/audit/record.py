@@ -1,0 +1,64 @@
+"""Writing to the audit log."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+
+from webapp.database.connection import Connection
+
+
+class Action(StrEnum):
+    """The values are stored, so they never change."""
+
+    label: str
+
+    def __new__(cls, value: str, label: str = "") -> "Action":
+        action = str.__new__(cls, value)
+        action._value_, action.label = value, label
+        return action
+
+    CANCEL = "correction.cancel", "Cancelled a spend"
+    GRACE = "correction.grace", "Gave grace"
+    GOODWILL = "correction.goodwill", "Granted goodwill"
+    SPEND = "correction.spend", "Spent points"
+    REVOKE = "correction.revoke", "Revoked a grant"
+    EXTEND = "correction.extend", "Extended a grant"
+    REQUEST = "approval.request", "Asked for approval"
+    APPROVE = "approval.approve", "Approved"
+    REJECT = "approval.reject", "Rejected"
+    WITHDRAW = "approval.withdraw", "Withdrew a request"
+    EDIT_MEMBER = "member.edit", "Edited a member"
+    ERASE_MEMBER = "member.erase", "Erased personal details"
+    SIGN_IN = "login.sign_in", "Signed in"
+    FAIL_SIGN_IN = "login.fail", "Failed to sign in"
+    SIGN_OUT = "login.sign_out", "Signed out"
+    EXPORT = "data.export", "Exported"
+    ADD_STAFF = "staff.add", "Added staff"
+    EDIT_STAFF = "staff.edit", "Changed staff"
+    SET_PASSWORD = "staff.password", "Set a password"
+    EDIT_SETTINGS = "settings.edit", "Changed settings"
+
+
+def record(
+    connection: Connection,
+    actor: str,
+    action: Action,
+    detail: str = "",
+    *,
+    member: str | None = None,
+    correction_id: int | None = None,
+    points: int | None = None,
+) -> None:
+    """Call it inside the act's own transaction. `detail` never holds a member's name or address."""
+    connection.execute(
+        "SELECT office.audit(%s, %s, %s, %s, %s, %s)",
+        [actor, action.value, detail, member, correction_id, points],
+    )
+
+
+def describe_changes(before: Mapping[str, object], after: Mapping[str, object]) -> str:
+    """As in "role: support → admin". Empty if nothing changed."""
+    return "; ".join(
+        f"{name}: {before[name]} → {value}"
+        for name, value in after.items()
+        if before[name] != value
+    )

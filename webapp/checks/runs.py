@@ -1,0 +1,111 @@
+"""The record of check runs."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+from webapp.checks.catalogue import CHECKS_BY_NAME, Check, Violation
+from webapp.database.connection import Connection, fetch_all, fetch_one
+from webapp.database.paging import PAGE, Page, fetch_page
+
+# A run holds the advisory lock (RUN_LOCK, its id) for as long as its process lives.
+RUN_LOCK = 0x50424348
+
+_RUNS = """
+    SELECT r.id, r.actor, r.started_at, r.finished_at, r.error, c.*
+    FROM office.check_run r, LATERAL (
+        SELECT count(*) AS checks, count(violations) AS checks_done,
+               coalesce(sum(violations), 0)::bigint AS violations,
+               coalesce(sum(seconds), 0) AS seconds
+        FROM office.check_result WHERE run_id = r.id
+    ) c
+"""
+
+
+class Status(StrEnum):
+    RUNNING = "running"
+    PASSED = "passed"
+    FAILED = "failed"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True)
+class Run:
+    id: int
+    actor: str
+    started_at: datetime
+    finished_at: datetime | None
+    error: str | None
+    checks: int
+    checks_done: int
+    violations: int
+    seconds: float
+
+    @property
+    def status(self) -> Status:
+        if self.finished_at is None:
+            return Status.RUNNING
+        if self.violations:
+            return Status.FAILED
+        return Status.INTERRUPTED if self.error else Status.PASSED
+
+
+@dataclass(frozen=True)
+class Result:
+    check: Check
+    # None until the check has run.
+    violations: int | None
+    seconds: float | None
+    sample: list[Violation]
+
+
+def find_run(connection: Connection, run_id: int) -> Run | None:
+    return fetch_one(connection, Run, f"{_RUNS} WHERE r.id = %s", [run_id])
+
+
+def latest_run(connection: Connection) -> Run | None:
+    return fetch_one(connection, Run, f"{_RUNS} ORDER BY r.id DESC LIMIT 1")
+
+
+def latest_verdict(connection: Connection) -> Run | None:
+    """The newest run that passed or failed."""
+    decided = "r.finished_at IS NOT NULL AND (r.error IS NULL OR c.violations > 0)"
+    return fetch_one(connection, Run, f"{_RUNS} WHERE {decided} ORDER BY r.id DESC LIMIT 1")
+
+
+def unfinished_runs(connection: Connection) -> list[Run]:
+    return fetch_all(connection, Run, f"{_RUNS} WHERE r.finished_at IS NULL ORDER BY r.id")
+
+
+def runs_page(connection: Connection, number: int, size: int) -> Page[Run]:
+    rows = f"{_RUNS} ORDER BY r.id DESC {PAGE}"
+    count = "SELECT count(*) FROM office.check_run"
+    return fetch_page(connection, Run, {}, rows=rows, count=count, number=number, size=size)
+
+
+def results_of(connection: Connection, run_id: int) -> list[Result]:
+    rows = connection.execute(
+        "SELECT name, violations, seconds, sample FROM office.check_result"
+        " WHERE run_id = %s ORDER BY position",
+        [run_id],
+    )
+    return [
+        Result(CHECKS_BY_NAME[name], violations, seconds, [Violation(**found) for found in sample])
+        for name, violations, seconds, sample in rows
+    ]
+
+
+def close_abandoned_runs(connection: Connection) -> None:
+    """Mark as interrupted each unfinished run whose process is gone."""
+    connection.execute(
+        """
+        UPDATE office.check_run r
+        SET finished_at = clock_timestamp(), error = 'The process that was running it stopped.'
+        WHERE r.finished_at IS NULL AND NOT EXISTS (
+            SELECT FROM pg_locks l JOIN pg_database d ON d.oid = l.database
+            WHERE l.locktype = 'advisory' AND d.datname = current_database()
+                AND (l.classid, l.objid, l.objsubid) = (%s::oid, r.id::oid, 2)
+        )
+        """,
+        [RUN_LOCK],
+    )

@@ -1,0 +1,76 @@
+"""`balance` and `report`."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import date
+
+import click
+
+from webapp.cli.shell import DateType, json_option, open_ledger, print_json
+from webapp.database.connection import snapshot
+from webapp.ledger.balances import holding_of
+from webapp.ledger.members import get_member
+from webapp.reports.periods import Period
+from webapp.reports.profit_and_loss import profit_and_loss
+from webapp.wording import show_count, show_day, show_expiry, show_number
+
+
+@click.command()
+@click.argument("member")
+@click.option("--as-of", type=DateType(), help="After the close of this day. Default: now.")
+@json_option
+def balance(member: str, as_of: date | None, as_json: bool) -> None:
+    """Show a member's balance, and when it expires."""
+    with open_ledger() as connection, snapshot(connection):
+        member = get_member(connection, member).id
+        holding = holding_of(connection, member, as_of)
+    if as_json:
+        buckets = [asdict(bucket) for bucket in holding.buckets]
+        print_json(
+            {
+                "member": member,
+                "as_of": holding.as_of,
+                "balance": holding.points,
+                "buckets": buckets,
+            }
+        )
+        return
+    click.echo(f"{member}: {show_count(holding.points)} {_when(holding.as_of, holding.today)}")
+    if holding.expired_at_close:
+        click.echo(f"{show_count(holding.expired_at_close)} lasted until midnight on that day.")
+    _print_figures([(f"expires {show_expiry(b.expires_on)}", b.points) for b in holding.buckets])
+
+
+@click.command()
+@click.option("--from", "first", type=DateType(), required=True, help="The first day.")
+@click.option("--to", "last", type=DateType(), required=True, help="The last day, included.")
+@json_option
+def report(first: date, last: date, as_json: bool) -> None:
+    """Show a period's P&L, reconciled with the balance sheet."""
+    period = Period(first, last)
+    with open_ledger() as connection:
+        result = profit_and_loss(connection, period)
+    figures = {
+        "opening": result.total.opening,
+        **asdict(result.total.movements),
+        "closing": result.closing,
+        "difference": result.difference,
+    }
+    if as_json:
+        print_json({"from": first, "to": last, **figures})
+        return
+    click.echo(
+        f"Points from {show_day(first)}, with the closing balance {_when(last, result.today)}"
+    )
+    _print_figures(list(figures.items()))
+
+
+def _when(day: date, today: date) -> str:
+    if day == today:
+        return f"now, on {show_day(day)}"
+    return f"{'projected for' if day > today else 'at'} the close of {show_day(day)}"
+
+
+def _print_figures(figures: Sequence[tuple[str, int]]) -> None:
+    for label, points in figures:
+        click.echo(f"  {label:<20}{show_number(points):>18}")

@@ -1,0 +1,67 @@
+"""`init` and `serve`."""
+
+import secrets
+from collections.abc import Callable
+
+import click
+
+from webapp import serving
+from webapp.app import create_app
+from webapp.cli.shell import say
+from webapp.config import Config
+from webapp.database import server
+from webapp.database.connection import connect, fetch_value
+from webapp.database.migrations import has_ledger, migrate
+from webapp.ledger import settings
+
+
+def port_option(command: Callable[..., None]) -> Callable[..., None]:
+    return click.option(
+        "--port",
+        type=click.IntRange(0, 65535),
+        default=8000,
+        show_default=True,
+        help="0 picks a free one.",
+    )(command)
+
+
+@click.command()
+@click.option("--timezone", help="Where the programme's days begin and end, such as Asia/Tokyo.")
+@click.option("--currency", help="The currency that points are valued in, such as JPY.")
+def init(timezone: str | None, currency: str | None) -> None:
+    """Create the ledger. Without options it is in UTC and USD."""
+    with (
+        server.database_url(Config.from_environment()) as url,
+        connect(url) as connection,
+        connection.transaction(),
+    ):
+        existed = has_ledger(connection)
+        migrate(connection)
+        chosen = settings.configure(connection, time_zone=timezone, currency=currency)
+        is_fixed = settings.has_entries(connection)
+    opening = "The ledger is" if existed else "Created a ledger"
+    say(f"{opening} in {chosen.time_zone}, with the currency {chosen.currency}.")
+    if not is_fixed:
+        say("The time zone can be changed until the first entry. Next: `pointbook serve`.")
+
+
+@click.command()
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
+@port_option
+def serve(host: str, port: int) -> None:
+    """Run the back office, first creating or upgrading the ledger if need be."""
+    config = Config.from_environment()
+    with server.database_url(config) as url:
+        with connect(url) as connection:
+            migrate(connection)
+            has_staff = fetch_value(connection, "SELECT EXISTS (SELECT FROM office.staff)")
+        setup_token = None if has_staff else secrets.token_urlsafe(24)
+        secret_key = config.secret_key()
+
+        def announce(address: str) -> None:
+            say(f"Pointbook is at {address}")
+            if setup_token:
+                say("Nobody can sign in yet. Create the first admin with this one-time link:")
+                say(f"  {address}/setup/{setup_token}")
+
+        serving.serve(lambda: create_app(url, secret_key, setup_token), host, port, announce)

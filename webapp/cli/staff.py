@@ -1,0 +1,62 @@
+"""`staff add` and `staff password`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+from webapp.cli.shell import actor, ledger_url, say
+from webapp.database.orm import models_at, transaction
+from webapp.errors import PointbookError
+from webapp.staff import accounts
+from webapp.staff.roles import Role
+
+_password_option = click.option(
+    "--password-stdin", is_flag=True, help="Read the password from standard input."
+)
+
+
+@click.group()
+def staff() -> None:
+    """Manage who can sign in."""
+
+
+@staff.command()
+@click.argument("email")
+@click.option("--role", required=True, type=click.Choice([role.value for role in Role]))
+@click.option("--name", help="The name shown beside this person's work.")
+@_password_option
+def add(email: str, role: str, name: str | None, password_stdin: bool) -> None:
+    """Give someone an account."""
+    password = _read_password(password_stdin)
+    with _changing_staff():
+        address = accounts.add_staff(email, Role(role), password, name, actor=actor()).email
+    say(f"Added {address} as {role}.")
+
+
+@staff.command("password")
+@click.argument("email")
+@_password_option
+def set_password(email: str, password_stdin: bool) -> None:
+    """Set someone's password, and sign them out everywhere."""
+    password = _read_password(password_stdin)
+    with _changing_staff():
+        if not (person := accounts.find_by_email(email)):
+            raise PointbookError(f"No staff member has the address {email!r}.")
+        accounts.set_password(person, password, actor=actor())
+    say(f"Set the password of {email}.")
+
+
+@contextmanager
+def _changing_staff() -> Iterator[None]:
+    with ledger_url() as url, models_at(url), transaction():
+        yield
+
+
+def _read_password(from_stdin: bool) -> str:
+    if from_stdin:
+        return sys.stdin.readline().rstrip("\r\n")
+    if not sys.stdin.isatty():
+        raise click.UsageError("There is no terminal to ask for a password. Use --password-stdin.")
+    return str(click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))

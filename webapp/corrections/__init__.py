@@ -1,0 +1,1 @@
+"""Corrections that staff post by hand. Each is previewed by the same call that posts it."""

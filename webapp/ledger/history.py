@@ -1,0 +1,69 @@
+"""A member's history with a running balance, expiries included."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from webapp.database.connection import Connection
+from webapp.database.paging import PAGE, Page, fetch_page
+from webapp.ledger.viewpoint import Viewpoint
+
+# `lines` selects from ledger.history; only those lines are looked up in the tables.
+_DESCRIBE = """
+    WITH lines AS ({lines})
+    SELECT h.line, h.day, h.posted_at, h.kind, h.entry_id, h.points, h.balance,
+           coalesce(h.expires_on, moved.expiration_date) AS expires_on, d.category,
+           coalesce(d.reference, w.reference) AS reference, coalesce(d.reason, w.reason) AS reason,
+           coalesce(w.reverses_id, w.deposit_id, d.caused_by_id) AS related_id,
+           coalesce(spend.reference, target.reference) AS related_reference,
+           coalesce(spend.business_date, target.business_date) AS related_day,
+           coalesce(moved.amount, 0) AS moved, coalesce(w.shortfall, 0) AS shortfall,
+           (SELECT coalesce(-sum(c.amount), 0)::bigint FROM ledger.withdraw c
+            WHERE c.user_id = %(member)s AND c.reverses_id = w.id
+                AND c.business_date <= %(as_of)s) AS cancelled
+    FROM lines h
+    LEFT JOIN ledger.deposit d
+        ON (d.user_id, d.expiration_date, d.id) = (%(member)s, h.expires_on, h.entry_id)
+    LEFT JOIN ledger.withdraw w ON w.user_id = %(member)s AND w.id = h.entry_id
+    LEFT JOIN ledger.withdraw spend ON spend.user_id = %(member)s AND spend.id = w.reverses_id
+    LEFT JOIN ledger.deposit target ON target.user_id = %(member)s AND target.id = w.deposit_id
+    LEFT JOIN ledger.deposit moved
+        ON moved.user_id = %(member)s AND moved.caused_by_id = w.id AND w.kind = 'extension'
+    ORDER BY h.line {direction}
+"""
+_HISTORY = "ledger.history(%(member)s, %(as_of)s, %(today)s)"
+
+
+@dataclass(frozen=True)
+class HistoryLine:
+    line: int
+    day: date
+    # None for an expiry, which happens at the close of the day.
+    posted_at: datetime | None
+    kind: str
+    entry_id: int | None
+    points: int
+    balance: int
+    expires_on: date | None
+    category: str | None
+    reference: str | None
+    reason: str | None
+    # The spend it cancels, the grant it revokes or extends, or the cancellation it follows.
+    related_id: int | None
+    related_reference: str | None
+    related_day: date | None
+    moved: int
+    shortfall: int
+    # How much of a spend had been cancelled as of the date asked for.
+    cancelled: int
+
+
+def history_page(
+    connection: Connection, view: Viewpoint, number: int, size: int
+) -> Page[HistoryLine]:
+    """Newest first."""
+    lines = f"SELECT * FROM {_HISTORY} ORDER BY line DESC {PAGE}"
+    rows = _DESCRIBE.format(lines=lines, direction="DESC")
+    count = f"SELECT count(*) FROM {_HISTORY}"
+    return fetch_page(
+        connection, HistoryLine, view.params(), rows=rows, count=count, number=number, size=size
+    )

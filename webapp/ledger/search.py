@@ -1,0 +1,91 @@
+"""Finding a member from what a customer can tell you."""
+
+import unicodedata
+from dataclasses import dataclass
+
+from webapp.database.connection import Connection, fetch_all
+from webapp.ledger.members import PADDING, Listed
+from webapp.ledger.references import GENERATED_PREFIX
+from webapp.ledger.refusals import RefusalError, require_storable
+
+MAX_QUERY_LENGTH = 254
+
+# Each way of matching stops at a few rows, so that one letter does not read the whole table.
+_SEARCH = r"""
+    WITH words AS (
+        SELECT string_agg(format('''%%s'':*', word), ' & ')::tsquery AS prefixes
+        FROM unnest(ledger.search_words(%(text)s)) word
+    ), by_details AS (
+        SELECT user_id, name, email FROM ledger.member
+        WHERE ledger.member_words(user_id, name, email) @@ (SELECT prefixes FROM words)
+        LIMIT 500
+    ), by_reference AS (
+        (SELECT user_id, reference, id, 'grant' AS kind FROM ledger.deposit
+         WHERE reference IS NOT NULL AND ledger.reference_key(reference) >= %(key)s
+            AND ledger.reference_key(reference) < %(key)s || chr(1114111)
+            AND strpos(lower(reference), %(typed_reference)s) > 0
+            AND NOT starts_with(reference, %(generated)s)
+         ORDER BY ledger.reference_key(reference) LIMIT %(limit)s)
+        UNION ALL
+        (SELECT user_id, reference, id, kind::text FROM ledger.withdraw
+         WHERE reference IS NOT NULL AND ledger.reference_key(reference) >= %(key)s
+            AND ledger.reference_key(reference) < %(key)s || chr(1114111)
+            AND strpos(lower(reference), %(typed_reference)s) > 0
+            AND NOT starts_with(reference, %(generated)s)
+         ORDER BY ledger.reference_key(reference) LIMIT %(limit)s)
+    ), hits AS (
+        SELECT user_id, 0 AS rank, NULL AS reference, NULL::bigint AS entry_id, NULL AS entry_kind
+        FROM ledger.member WHERE user_id = %(text)s
+        UNION ALL
+        SELECT user_id, CASE WHEN lower(%(text)s) IN (lower(user_id), lower(name), lower(email))
+                             THEN 1 ELSE 3 END, NULL, NULL, NULL
+        FROM by_details
+        UNION ALL
+        SELECT user_id, CASE WHEN ledger.reference_key(reference) = %(key)s THEN 2 ELSE 4 END,
+               reference, id, kind
+        FROM by_reference
+    ), best AS (
+        SELECT DISTINCT ON (user_id) * FROM hits
+        ORDER BY user_id, rank, entry_kind = 'spend' DESC, entry_id
+    ), shown AS (
+        SELECT * FROM best JOIN ledger.member USING (user_id)
+        ORDER BY rank, reference, name, user_id LIMIT %(limit)s
+    )
+    SELECT user_id AS id, name, email, ledger.balance(user_id) AS balance, rank <= 2 AS is_exact,
+           reference, entry_id, entry_kind
+    FROM shown ORDER BY rank, reference, name, user_id
+"""
+
+
+@dataclass(frozen=True)
+class Match(Listed):
+    """A member that a search found, with the entry if it was the reference that matched."""
+
+    is_exact: bool
+    reference: str | None
+    entry_id: int | None
+    entry_kind: str | None
+
+
+def search_members(connection: Connection, text: str, limit: int) -> list[Match]:
+    """The best matches by id, name, e-mail address or reference; exact ones come first."""
+    require_storable("search", text)
+    text = text.strip(PADDING)
+    if len(text) > MAX_QUERY_LENGTH:
+        raise RefusalError(
+            "invalid_text", f"A search can be at most {MAX_QUERY_LENGTH} characters."
+        )
+    if not text:
+        return []
+    typed_reference = unicodedata.normalize("NFKC", text).lstrip("#") or text
+    key, lowered = connection.execute(
+        'SELECT ledger.reference_key(%(r)s), lower(%(r)s COLLATE "C")', {"r": typed_reference}
+    ).fetchall()[0]
+    params = {
+        "text": text,
+        "key": key,
+        "typed_reference": lowered,
+        "generated": GENERATED_PREFIX,
+        "limit": limit,
+    }
+    return fetch_all(connection, Match, _SEARCH, params)

@@ -1,0 +1,113 @@
+"""One spend, cancellation, revocation or extension, with its allocations and what followed it."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from webapp.database.connection import Connection, fetch_all, fetch_one, fetch_value
+from webapp.database.paging import PAGE, Page, fetch_page
+from webapp.ledger.viewpoint import Viewpoint
+
+_WITHDRAWS = """
+    SELECT w.id, w.kind, abs(w.amount) AS points, w.created_at AS posted_at, w.business_date AS day,
+           w.reference, w.actor, w.reason, w.note, w.reverses_id, w.deposit_id AS grant_id,
+           w.caused_by_id, coalesce(w.shortfall, 0) AS shortfall,
+           (SELECT coalesce(-sum(c.amount), 0)::bigint FROM ledger.withdraw c
+            WHERE c.user_id = %(member)s AND c.reverses_id = w.id
+                AND c.business_date <= %(as_of)s) AS cancelled
+    FROM ledger.withdraw w
+    WHERE w.user_id = %(member)s AND w.business_date <= %(as_of)s
+"""
+
+_ALLOCATIONS = f"""
+    SELECT d.id AS grant_id, d.business_date AS granted_on, d.expiration_date AS expires_on,
+           d.reference, d.category, abs(a.amount) AS points,
+           coalesce(r.revoked, 0) AS revoked, coalesce(r.lapsed, 0) AS lapsed
+    FROM ledger.deposit_withdraw a
+    JOIN ledger.deposit d
+        ON (d.user_id, d.expiration_date, d.id) = (%(member)s, a.expiration_date, a.deposit_id)
+    LEFT JOIN ledger.returns_of(%(member)s, %(id)s) r ON r.grant_id = d.id AND a.amount < 0
+    WHERE a.user_id = %(member)s AND a.withdraw_id = %(id)s
+    ORDER BY a.expiration_date, a.deposit_id {PAGE}
+"""
+
+
+@dataclass(frozen=True)
+class Withdraw:
+    id: int
+    kind: str
+    points: int
+    posted_at: datetime
+    day: date
+    reference: str | None
+    actor: str
+    reason: str | None
+    note: str | None
+    reverses_id: int | None
+    grant_id: int | None
+    caused_by_id: int | None
+    shortfall: int
+    cancelled: int
+
+    @property
+    def cancellable(self) -> int:
+        return self.points - self.cancelled if self.kind == "spend" else 0
+
+
+@dataclass(frozen=True)
+class Source:
+    """A grant that a withdraw drew on or gave back to."""
+
+    grant_id: int
+    granted_on: date
+    expires_on: date
+    reference: str | None
+    category: str
+    points: int
+    revoked: int
+    lapsed: int
+
+
+@dataclass(frozen=True)
+class FollowingGrant:
+    """The grace grant of a cancellation, or the new grant of an extension."""
+
+    id: int
+    points: int
+    expires_on: date
+
+
+def find_withdraw(connection: Connection, view: Viewpoint, withdraw_id: int) -> Withdraw | None:
+    query = f"{_WITHDRAWS} AND w.id = %(id)s"
+    return fetch_one(connection, Withdraw, query, view.params(id=withdraw_id))
+
+
+def cancellations_of(connection: Connection, view: Viewpoint, spend_id: int) -> list[Withdraw]:
+    query = f"{_WITHDRAWS} AND w.reverses_id = %(id)s ORDER BY w.created_at, w.id"
+    return fetch_all(connection, Withdraw, query, view.params(id=spend_id))
+
+
+def sources_page(
+    connection: Connection, member: str, withdraw_id: int, number: int, size: int
+) -> Page[Source]:
+    """In FEFO order."""
+    params = {"member": member, "id": withdraw_id}
+    count = """
+        SELECT count(*) FROM ledger.deposit_withdraw
+        WHERE user_id = %(member)s AND withdraw_id = %(id)s
+    """
+    return fetch_page(
+        connection, Source, params, rows=_ALLOCATIONS, count=count, number=number, size=size
+    )
+
+
+def grant_following(connection: Connection, member: str, withdraw_id: int) -> FollowingGrant | None:
+    query = """
+        SELECT id, amount AS points, expiration_date AS expires_on FROM ledger.deposit
+        WHERE user_id = %s AND caused_by_id = %s
+    """
+    return fetch_one(connection, FollowingGrant, query, [member, withdraw_id])
+
+
+def balance_after(connection: Connection, member: str, entry_id: int, posted_at: datetime) -> int:
+    query = "SELECT ledger.balance_after(%s, %s, %s)"
+    return int(fetch_value(connection, query, [member, posted_at, entry_id]))

@@ -1,0 +1,1 @@
+"""The people who work in the back office, and what each may do."""

@@ -1,0 +1,46 @@
+"""Roles and permissions. Routes ask for a permission, never for a role."""
+
+from enum import Enum, StrEnum
+
+
+class Permission(Enum):
+    """Each value finishes the sentence "The finance role cannot …"."""
+
+    USE_OWN_ACCOUNT = "use the back office"
+    READ_MEMBERS = "read members' ledgers"
+    POST_CORRECTIONS = "post corrections"
+    EDIT_MEMBERS = "edit members' details"
+    APPROVE_CORRECTIONS = "approve corrections"
+    READ_AUDIT_LOG = "read the audit log"
+    READ_REPORTS = "read reports"
+    READ_INTEGRITY = "read the integrity checks"
+    RUN_CHECKS = "run the integrity checks"
+    MANAGE_STAFF = "manage staff"
+    MANAGE_SETTINGS = "change settings"
+
+
+class Role(StrEnum):
+    SUPPORT = "support"
+    FINANCE = "finance"
+    ADMIN = "admin"
+
+    def allows(self, permission: Permission) -> bool:
+        return permission in _PERMISSIONS[self]
+
+    @property
+    def summary(self) -> str:
+        return _SUMMARIES[self]
+
+
+_EVERYONE = {Permission.USE_OWN_ACCOUNT, Permission.READ_MEMBERS}
+_PERMISSIONS = {
+    Role.SUPPORT: _EVERYONE | {Permission.POST_CORRECTIONS, Permission.EDIT_MEMBERS},
+    Role.FINANCE: _EVERYONE
+    | {Permission.READ_REPORTS, Permission.READ_INTEGRITY, Permission.READ_AUDIT_LOG},
+    Role.ADMIN: set(Permission),
+}
+_SUMMARIES = {
+    Role.SUPPORT: "Finds members, reads their ledgers and posts corrections.",
+    Role.FINANCE: "Reads reports, integrity status, the audit log and members' ledgers.",
+    Role.ADMIN: "Does all of that, approves, runs the checks and manages staff and settings.",
+}

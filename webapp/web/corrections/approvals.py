@@ -1,0 +1,23 @@
+"""The queue of corrections that wait for a second pair of eyes."""
+
+from flask import Blueprint, render_template
+
+from webapp.corrections import records
+from webapp.corrections.programme import read_programme
+from webapp.database.orm import connection
+from webapp.staff.roles import Permission
+from webapp.web.access import requires
+
+blueprint = Blueprint("approvals", __name__)
+
+
+@blueprint.get("/approvals")
+@requires(Permission.APPROVE_CORRECTIONS)
+def index() -> str:
+    return render_template(
+        "corrections/approvals.html",
+        waiting=records.waiting(connection(), 100),
+        total=records.count_waiting(connection()),
+        decided=records.latest_decided(connection(), 15),
+        threshold=read_programme(connection()).approval_threshold,
+    )

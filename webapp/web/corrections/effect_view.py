@@ -1,0 +1,24 @@
+"""An effect with what a page needs to show it."""
+
+from dataclasses import dataclass
+
+from webapp.corrections.effects import Effect, Kind
+from webapp.database.orm import connection
+from webapp.ledger.grants import Grant, grants_with_ids
+from webapp.web.members.subject import Subject
+
+_MOST_LINES = 50
+
+
+@dataclass(frozen=True)
+class EffectView:
+    kind: Kind
+    effect: Effect
+    # Those of the lines that are shown.
+    grants: dict[int, Grant]
+    most_lines: int = _MOST_LINES
+
+    @classmethod
+    def of(cls, subject: Subject, kind: Kind, effect: Effect) -> "EffectView":
+        ids = [line.grant_id for line in effect.lines[:_MOST_LINES] if line.grant_id]
+        return cls(kind, effect, grants_with_ids(connection(), subject.view, ids))

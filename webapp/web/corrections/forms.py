@@ -1,0 +1,113 @@
+"""The five correction forms, and the form that decides on a waiting one."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from wtforms import HiddenField, SelectField
+from wtforms.validators import InputRequired, Regexp
+
+from webapp.corrections.effects import Correction, Kind
+from webapp.ledger.references import GENERATED_PREFIX, generate_reference
+from webapp.web.fields import DayField, LineField, ParagraphField, PointsField, WholeNumberField
+from webapp.web.forms import PostedForm
+
+_NOTE_LENGTH = 2000
+_NUMERIC = {"inputmode": "numeric", "autocomplete": "off", "class": "short"}
+
+
+class CorrectionForm(PostedForm):
+    kind: ClassVar[Kind]
+
+    reason = SelectField("Reason", [InputRequired("Choose a reason.")])
+    note = ParagraphField(
+        "Note",
+        max_length=_NOTE_LENGTH,
+        description="For staff only. It is kept forever, so leave personal details out.",
+    )
+    # Made when the form is first shown, so that sending it twice posts once.
+    once = HiddenField(
+        validators=[
+            Regexp(
+                rf"{GENERATED_PREFIX}[0-9a-f]{{24}}\Z",
+                message="The form was incomplete. Send it again.",
+            )
+        ],
+        default=generate_reference,
+    )
+    previewed = HiddenField()
+
+    def __init__(self, reasons: Sequence[str], **options: Any) -> None:
+        super().__init__(**options)
+        self.reason.choices = [("", "Choose one"), *((reason, reason) for reason in reasons)]
+
+    @property
+    def particulars(self) -> list[Any]:
+        """The fields that decide the effect."""
+        return [
+            self[name] for name in ("points", "grace_days", "expires_on", "order") if name in self
+        ]
+
+    def correction(self, member: str, target_id: int | None) -> Correction:
+        values = {field.name: field.data for field in self.particulars}
+        return Correction(
+            kind=self.kind,
+            member=member,
+            target_id=target_id,
+            reference=values.pop("order", None) or self.once.data or "",
+            reason=self.reason.data,
+            note=self.note.data,
+            **values,
+        )
+
+
+def _points(label: str, description: str = "") -> PointsField:
+    return PointsField(
+        label, required="Enter the points.", description=description, render_kw=_NUMERIC
+    )
+
+
+class CancelForm(CorrectionForm):
+    kind = Kind.CANCEL
+    points = _points("Points to return", "Fewer than all makes a partial refund.")
+    grace_days = WholeNumberField(
+        "Grace days",
+        least=0,
+        most=3650,
+        description="Replaces points that would lapse with goodwill that lasts this long.",
+        render_kw=_NUMERIC,
+    )
+
+
+class GoodwillForm(CorrectionForm):
+    kind = Kind.GOODWILL
+    points = _points("Points to grant")
+    expires_on = DayField(
+        "Last valid day", description="Leave it empty for the programme's default."
+    )
+
+
+class SpendForm(CorrectionForm):
+    kind = Kind.SPEND
+    points = _points("Points to spend")
+    order = LineField(
+        "Order reference",
+        max_length=128,
+        description="The shop cannot then spend for this order again.",
+    )
+
+
+class RevokeForm(CorrectionForm):
+    kind = Kind.REVOKE
+    points = _points("Points to revoke", "Other grants are never touched.")
+
+
+class ExtendForm(CorrectionForm):
+    kind = Kind.EXTEND
+    expires_on = DayField("New last valid day", required="Enter the new date.")
+
+
+class DecisionForm(PostedForm):
+    note = ParagraphField(
+        "Note", max_length=_NOTE_LENGTH, description="Needed to reject. The requester sees it."
+    )
+    previewed = HiddenField()

@@ -1,0 +1,64 @@
+"""Error pages: what happened, and what to do next."""
+
+import psycopg
+import sqlalchemy.exc
+from flask import Flask, current_app, flash, render_template
+from flask.typing import ResponseReturnValue
+from flask_wtf.csrf import CSRFError
+from werkzeug.exceptions import HTTPException, NotFound
+
+from webapp.ledger.refusals import RefusalError
+from webapp.web import htmx
+from webapp.web.access import page_to_return_to
+
+_TITLES = {403: "You cannot open this page", 404: "Not found", 422: "That did not work"}
+_EXPLANATIONS = {
+    405: "This address cannot be opened that way. Go back and use the page's own buttons.",
+    413: "What was sent is too large. Go back and shorten it.",
+    500: "The fault is ours, and it has been logged. Check whether your change went through before"
+    " you try again.",
+}
+
+
+def init_app(app: Flask) -> None:
+    app.register_error_handler(HTTPException, _http_error)
+    app.register_error_handler(CSRFError, _stale_form)
+    app.register_error_handler(RefusalError, _refusal)
+    for unavailable in (psycopg.OperationalError, sqlalchemy.exc.OperationalError):
+        app.register_error_handler(unavailable, _database_unavailable)
+
+
+def _http_error(error: HTTPException) -> ResponseReturnValue:
+    status = error.code or 500
+    message = _EXPLANATIONS.get(status, error.description or "")
+    if error.description == NotFound.description:
+        message = "There is no page at this address. Check it for a slip, or use the search."
+    headers = [header for header in error.get_headers() if header[0] == "Allow"]
+    return _page(status, _TITLES.get(status, error.name), message), status, headers
+
+
+def _refusal(refusal: RefusalError) -> ResponseReturnValue:
+    status = 404 if refusal.code.startswith("unknown_") else 422
+    return _page(status, _TITLES[status], str(refusal)), status
+
+
+def _stale_form(_error: CSRFError) -> ResponseReturnValue:
+    message = "The form had expired, so nothing was changed."
+    if htmx.wants_fragment():
+        flash(f"{message} Try again.", "warning")
+        return htmx.go_to(page_to_return_to())
+    return _page(400, "Form expired", f"{message} Go back, reload the page and try again."), 400
+
+
+def _database_unavailable(error: Exception) -> ResponseReturnValue:
+    current_app.logger.warning("The database is unavailable: %s", error)
+    message = "The database is not answering. Try again in a moment: a form never posts twice."
+    return _page(503, "Pointbook is unavailable", message), 503, {"Retry-After": "5"}
+
+
+def _page(status: int, title: str, message: str) -> str:
+    if htmx.wants_fragment():
+        return render_template("errors/fragment.html", message=message)
+    # The full shell reads the database, which may be the very thing that failed.
+    shell = "layout/bare.html" if status >= 500 else None
+    return render_template("errors/page.html", title=title, message=message, shell=shell)

@@ -1,0 +1,76 @@
+"""The breakage report's page and download."""
+
+from flask import Blueprint, Response, request
+from flask.typing import ResponseReturnValue
+
+from webapp.database.orm import connection
+from webapp.database.paging import page_of
+from webapp.ledger import settings
+from webapp.reports.balance_sheet import balance_sheet
+from webapp.reports.breakage import breakage
+from webapp.reports.periods import Period, Unit
+from webapp.staff.roles import Permission
+from webapp.web.access import requires
+from webapp.web.downloads import csv_download
+from webapp.web.fields import page_number
+from webapp.web.filters import PeriodFilter
+from webapp.web.finance.charts import breakage_chart
+from webapp.web.finance.shortcuts import common_periods
+from webapp.web.forms import render_form
+
+blueprint = Blueprint("breakage", __name__, url_prefix="/reports")
+
+_HEADER = (
+    "from",
+    "to",
+    "reached_expiry",
+    "spent",
+    "expired_unspent",
+    "lapsed_on_return",
+    "breakage",
+    "rate",
+)
+
+
+@blueprint.get("/breakage")
+@requires(Permission.READ_REPORTS)
+def show() -> ResponseReturnValue:
+    shortcuts = _shortcuts()
+    form = PeriodFilter(shortcuts["All time"])
+    context: dict[str, object] = {"shortcuts": shortcuts, "report": None}
+    if form.period:
+        report = breakage(connection(), form.period)
+        unit = report.active_period.natural_unit
+        context |= {
+            "report": report,
+            "sheet": balance_sheet(connection()),
+            "chart": breakage_chart(report.by(unit), unit),
+            "months": page_of(report.by(Unit.MONTH)[::-1], page_number("months_page"), 24),
+            "days": page_of(report.days[::-1], page_number(), 15),
+        }
+    return render_form("finance/breakage.html", form, **context)
+
+
+@blueprint.get("/breakage.csv")
+@requires(Permission.READ_REPORTS)
+def download() -> Response:
+    period = PeriodFilter(_shortcuts()["All time"]).require_period()
+    unit = Unit.MONTH if request.args.get("by") == Unit.MONTH else Unit.DAY
+    rows = [
+        (
+            part.period.first,
+            part.period.last,
+            part.matured,
+            part.spent,
+            part.unspent,
+            part.lapsed,
+            part.expired,
+            None if part.rate is None else round(part.rate, 4),
+        )
+        for part in breakage(connection(), period).by(unit)
+    ]
+    return csv_download(f"breakage-by-{unit}-{period.first}-to-{period.last}", _HEADER, rows)
+
+
+def _shortcuts() -> dict[str, Period]:
+    return common_periods(settings.today(connection()), settings.first_day(connection()))

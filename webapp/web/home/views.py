@@ -1,0 +1,54 @@
+"""The home page, which shows each role what it comes for, and the health check."""
+
+from flask import Blueprint, render_template
+
+from webapp.checks import runs
+from webapp.corrections import records
+from webapp.database.orm import connection
+from webapp.ledger import settings
+from webapp.reports.balance_sheet import balance_sheet
+from webapp.reports.periods import Period, Unit, month_start
+from webapp.reports.profit_and_loss import profit_and_loss
+from webapp.staff import accounts
+from webapp.staff.roles import Permission, Role
+from webapp.web.access import public, requires, signed_in
+from webapp.web.finance.charts import movements_chart
+from webapp.web.members.recent import recent_members
+
+blueprint = Blueprint("home", __name__)
+
+
+@blueprint.get("/")
+@requires(Permission.USE_OWN_ACCOUNT)
+def index() -> str:
+    role = signed_in().role
+    context: dict[str, object] = {"has_entries": settings.has_entries(connection())}
+    if role is Role.SUPPORT:
+        context["recent"] = recent_members()
+        context["corrections"] = records.latest_by(connection(), signed_in().actor, 8)
+    else:
+        context |= _headline_figures()
+    if role is Role.ADMIN:
+        context["staff"] = [person for person in accounts.all_staff() if person.is_active]
+        context["waiting"] = records.count_waiting(connection())
+    return render_template(f"home/{role}.html", **context)
+
+
+@blueprint.get("/healthz")
+@public
+def health() -> dict[str, str]:
+    connection().execute("SELECT 1")
+    return {"status": "ok"}
+
+
+def _headline_figures() -> dict[str, object]:
+    sheet = balance_sheet(connection())
+    year = profit_and_loss(
+        connection(), Period(month_start(sheet.today, -11), sheet.today), Unit.MONTH
+    )
+    return {
+        "sheet": sheet,
+        "year": year,
+        "chart": movements_chart(year.parts, year.unit),
+        "verdict": runs.latest_verdict(connection()),
+    }

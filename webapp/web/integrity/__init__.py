@@ -1,0 +1,1 @@
+"""Running the checks, and reading their results."""

@@ -1,0 +1,1 @@
+"""Finding a member, and reading their ledger."""

@@ -1,0 +1,69 @@
+"""One entry with its allocations: a page of its own, or a row opened on the member's page."""
+
+from flask import Blueprint, abort, render_template
+
+from webapp.corrections.records import receipt_of
+from webapp.database.orm import connection
+from webapp.ledger import grants, withdraws
+from webapp.ledger.grants import Grant
+from webapp.ledger.withdraws import Withdraw
+from webapp.staff.roles import Permission
+from webapp.web import htmx
+from webapp.web.access import requires
+from webapp.web.fields import page_number
+from webapp.web.filters import first_error
+from webapp.web.members.subject import Subject
+
+blueprint = Blueprint("entries", __name__)
+
+_ROWS = 25
+
+
+@blueprint.get("/members/<member:member_id>/entries/<int:entry_id>")
+@requires(Permission.READ_MEMBERS)
+def show(member_id: str, entry_id: int) -> str:
+    subject, form = Subject.requested(member_id)
+    if not form.is_valid:
+        raise first_error(form)
+    entry = find_entry(subject, entry_id)
+    if isinstance(entry, Grant):
+        body, context = "members/grant.html", _about_grant(subject, entry)
+    else:
+        body, context = "members/withdraw.html", _about_withdraw(subject, entry)
+    is_row = htmx.wants_fragment()
+    template = body if is_row else "members/entry.html"
+    return render_template(
+        template,
+        subject=subject,
+        entry=entry,
+        body=body,
+        is_row=is_row,
+        receipt=receipt_of(connection(), subject.member.id, entry.id),
+        **context,
+    )
+
+
+def find_entry(subject: Subject, entry_id: int) -> Grant | Withdraw:
+    entry = withdraws.find_withdraw(connection(), subject.view, entry_id) or grants.find_grant(
+        connection(), subject.view, entry_id
+    )
+    if entry is None:
+        when = "" if subject.is_live else " as of that date"
+        abort(404, f"{subject.member.label} has no entry with that number{when}.")
+    return entry
+
+
+def _about_grant(subject: Subject, grant: Grant) -> dict[str, object]:
+    return {"draws": grants.draws_page(connection(), subject.view, grant, page_number(), _ROWS)}
+
+
+def _about_withdraw(subject: Subject, entry: Withdraw) -> dict[str, object]:
+    member = subject.member.id
+    return {
+        "sources": withdraws.sources_page(connection(), member, entry.id, page_number(), _ROWS),
+        "cancellations": withdraws.cancellations_of(connection(), subject.view, entry.id),
+        "following": withdraws.grant_following(connection(), member, entry.id),
+        "balance_after": withdraws.balance_after(
+            connection(), member, entry.caused_by_id or entry.id, entry.posted_at
+        ),
+    }

@@ -1,0 +1,62 @@
+"""A member's page. Each section can be fetched alone, which is how htmx turns its pages."""
+
+from collections.abc import Callable
+
+from flask import Blueprint, render_template
+from flask.typing import ResponseReturnValue
+
+from webapp.corrections.records import waiting_for
+from webapp.database.orm import connection
+from webapp.database.paging import page_of
+from webapp.ledger.balances import holding_of
+from webapp.ledger.grants import grants_page
+from webapp.ledger.history import history_page
+from webapp.staff.roles import Permission
+from webapp.web import htmx
+from webapp.web.access import requires
+from webapp.web.expiry_chart import expiry_chart
+from webapp.web.fields import page_number
+from webapp.web.forms import render_form
+from webapp.web.members.recent import remember_member
+from webapp.web.members.subject import Subject
+
+blueprint = Blueprint("member", __name__)
+
+Context = dict[str, object]
+
+
+def _expiry(subject: Subject) -> Context:
+    holding = holding_of(connection(), subject.member.id, subject.view.as_of)
+    buckets = page_of(holding.buckets, page_number("expiry_page"), 6)
+    return {"holding": holding, "buckets": buckets, "chart": expiry_chart(holding)}
+
+
+def _grants(subject: Subject) -> Context:
+    return {"grants": grants_page(connection(), subject.view, page_number("grants_page"), 12)}
+
+
+def _history(subject: Subject) -> Context:
+    return {"history": history_page(connection(), subject.view, page_number(), 25)}
+
+
+_SECTIONS: dict[str, Callable[[Subject], Context]] = {
+    "expiry": _expiry,
+    "grants": _grants,
+    "history": _history,
+}
+
+
+@blueprint.get("/members/<member:member_id>")
+@requires(Permission.READ_MEMBERS)
+def show(member_id: str) -> ResponseReturnValue:
+    subject, form = Subject.requested(member_id)
+    if (name := htmx.target()) in _SECTIONS and name:
+        return render_template(
+            f"members/sections/{name}.html", subject=subject, **_SECTIONS[name](subject)
+        )
+    remember_member(subject.member.id)
+    context: Context = {"waiting": waiting_for(connection(), subject.member.id)}
+    if form.is_valid:
+        for section in _SECTIONS.values():
+            context |= section(subject)
+    return render_form("members/page.html", form, subject=subject, **context)

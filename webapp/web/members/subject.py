@@ -1,0 +1,43 @@
+"""The member and the date that a page is about."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from flask import url_for
+
+from webapp.database.orm import connection
+from webapp.ledger import settings
+from webapp.ledger.members import Member, get_member
+from webapp.ledger.viewpoint import Viewpoint
+from webapp.web.filters import AsOfFilter
+
+
+@dataclass(frozen=True)
+class Subject:
+    member: Member
+    view: Viewpoint
+
+    @classmethod
+    def now(cls, member_id: str) -> "Subject":
+        member, today = get_member(connection(), member_id), settings.today(connection())
+        return cls(member, Viewpoint(member.id, today, today))
+
+    @classmethod
+    def requested(cls, member_id: str) -> tuple["Subject", AsOfFilter]:
+        """As of the date in the URL."""
+        member, today = get_member(connection(), member_id), settings.today(connection())
+        form = AsOfFilter(today)
+        return cls(member, Viewpoint(member.id, form.day, today)), form
+
+    @property
+    def is_live(self) -> bool:
+        return self.view.as_of == self.view.today
+
+    def url(self, endpoint: str = "member.show", **arguments: Any) -> str:
+        """A page about the same member, as of the same date."""
+        as_of: date | None = None if self.is_live else self.view.as_of
+        return url_for(endpoint, **{"member_id": self.member.id, "as_of": as_of, **arguments})
+
+    def entry_url(self, entry_id: int) -> str:
+        return self.url("entries.show", entry_id=entry_id)
