@@ -93,7 +93,7 @@ def _read_moment(text: str, order: DateOrder | None) -> datetime | None:
         return datetime.fromtimestamp(int(unix[1]), UTC) + timedelta(milliseconds=int(unix[2] or 0))
     clock = _TIME.search(text)
     day = _read_day(text[: clock.start()] if clock else text, order)
-    return day and datetime.combine(day, _read_clock(clock) if clock else time())
+    return datetime.combine(day, _read_clock(clock) if clock else time()) if day else None
 
 
 def _read_day(text: str, order: DateOrder | None) -> date | None:

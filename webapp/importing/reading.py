@@ -164,7 +164,7 @@ class _Reader:
             cells.reject("type", "Points expire by their grant's date, and the file gives none.")
         elif type_name is None:
             cells.reject("type", "The type must be grant, spend, cancel or revoke.")
-        if type_name not in _KINDS:
+        if type_name is None or type_name not in _KINDS:
             return "grant", points
         kind = _KINDS[type_name]
         if points and points < 0:

@@ -33,7 +33,7 @@ def records(path: Path, sheet_name: str) -> Generator[tuple[int, list[str]]]:
     with _opened(path) as book:
         sheet = book[sheet_name]
         # Some programs declare too small a sheet, which would cut rows off.
-        sheet.reset_dimensions()  # type: ignore[attr-defined]
+        sheet.reset_dimensions()
         for number, cells in enumerate(sheet.iter_rows(), 1):
             if number > limits.WORKBOOK_ROWS:
                 raise FileError(f"A sheet can have at most {limits.WORKBOOK_ROWS:,} rows.")
