@@ -10,13 +10,17 @@ from contextlib import contextmanager
 from urllib.parse import parse_qsl, quote, urlencode
 
 import pytest
+from jinja2 import FileSystemBytecodeCache
 
 from tests.support.books import SETTABLE_CLOCK, Books
 from tests.support.cli import command_runner
+from tests.support.visitor import Visitor, create_staff
+from webapp.app import create_app
 from webapp.config import Config
 from webapp.database import server
 from webapp.database.connection import connect
 from webapp.database.migrations import migrate
+from webapp.database.orm import db
 
 
 class Server:
@@ -56,6 +60,11 @@ def _no_real_ledger(tmp_path_factory):
 def postgres(tmp_path_factory):
     config = Config(tmp_path_factory.mktemp("postgres"), os.environ.get("TEST_DATABASE_URL"))
     with server.database_url(config) as url:
+        if not config.database_url:
+            # Dropping a database forces a checkpoint, and this server is thrown away.
+            with connect(url) as admin:
+                admin.execute("ALTER SYSTEM SET fsync = off")
+                admin.execute("SELECT pg_reload_conf()")
         yield Server(url)
 
 
@@ -95,3 +104,46 @@ def books(connection):
 @pytest.fixture
 def pointbook(database_url):
     return command_runner(database_url)
+
+
+@pytest.fixture(scope="session")
+def compiled_templates(tmp_path_factory):
+    return FileSystemBytecodeCache(tmp_path_factory.mktemp("templates"))
+
+
+@pytest.fixture
+def app(database_url, compiled_templates):
+    # No app context stays open: Flask-Login would keep one client's user in it for the next.
+    app = create_app(database_url, secret_key="test", setup_token="first-admin")
+    app.testing = True
+    app.jinja_env.bytecode_cache = compiled_templates
+    yield app
+    with app.app_context():
+        db.engine.dispose()
+
+
+@pytest.fixture
+def signed_in(app):
+    """Call it with a role, and a name for a second person in that role."""
+
+    def sign_in(role, name=None):
+        visitor = Visitor(app)
+        assert visitor.sign_in(create_staff(app, role, name)).url == "/"
+        return visitor
+
+    return sign_in
+
+
+@pytest.fixture
+def support(signed_in):
+    return signed_in("support")
+
+
+@pytest.fixture
+def finance(signed_in):
+    return signed_in("finance")
+
+
+@pytest.fixture
+def admin(signed_in):
+    return signed_in("admin")

@@ -36,8 +36,6 @@ def run_workers(
         "control_socket_disable": True,
         "loglevel": "warning",
         "when_ready": lambda _master: on_ready(),
-        # Ctrl-C signals a worker twice, directly and through the master. Leave at the first.
-        "worker_int": lambda _worker: os._exit(0),
     }
     master = _Master(_Application(app_factory, settings))
     with _signal_handlers_restored():
@@ -61,6 +59,10 @@ class _Application(BaseApplication):  # type: ignore[misc]
 
     def load(self) -> Flask:
         """Runs in each worker, once it has signal handlers of its own."""
+        # Ctrl-C sends both: one directly, one through the master. gunicorn's handler takes the
+        # thread pool's lock, and so hangs if it interrupts itself or a request being queued.
+        for number in (signal.SIGINT, signal.SIGQUIT):
+            signal.signal(number, lambda *_: os._exit(0))
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         return self._app_factory()
 

@@ -1,6 +1,6 @@
 """The forms for staff accounts."""
 
-from wtforms import BooleanField, RadioField
+from wtforms import BooleanField, RadioField, SelectChoice
 
 from webapp.staff.roles import Role
 from webapp.web.auth.forms import new_password_field
@@ -9,7 +9,7 @@ from webapp.web.forms import PostedForm
 
 
 def _role_field() -> RadioField:
-    choices = [(role.value, role.value.capitalize()) for role in Role]
+    choices = [SelectChoice(role.value, role.value.capitalize()) for role in Role]
     return RadioField("Role", choices=choices, default=Role.SUPPORT.value)
 
 

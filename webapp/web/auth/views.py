@@ -5,6 +5,7 @@ import hmac
 from flask import Blueprint, abort, current_app, flash, request, session, url_for
 from flask.typing import ResponseReturnValue
 from flask_login import current_user, login_user, logout_user
+from wtforms import SelectChoice
 
 from webapp.audit.record import Action, record
 from webapp.database.orm import connection, transaction
@@ -92,7 +93,7 @@ def setup(token: str) -> ResponseReturnValue:
     form = SetupForm(obj=current)
     is_fixed = settings.has_entries(connection())
     zones = [current.time_zone] if is_fixed else settings.time_zone_names()
-    form.time_zone.choices = [(zone, zone) for zone in zones]
+    form.time_zone.choices = [SelectChoice(zone, zone) for zone in zones]
     if form.validate_on_submit():
         try:
             with transaction() as writing:

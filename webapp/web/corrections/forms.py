@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from wtforms import HiddenField, SelectField
+from wtforms import HiddenField, SelectChoice, SelectField
 from wtforms.validators import InputRequired, Regexp
 
 from webapp.corrections.effects import Correction, Kind
@@ -38,7 +38,9 @@ class CorrectionForm(PostedForm):
 
     def __init__(self, reasons: Sequence[str], **options: Any) -> None:
         super().__init__(**options)
-        self.reason.choices = [("", "Choose one"), *((reason, reason) for reason in reasons)]
+        self.reason.choices = [
+            SelectChoice(reason, reason or "Choose one") for reason in ("", *reasons)
+        ]
 
     @property
     def particulars(self) -> list[Any]:

@@ -1,0 +1,122 @@
+import re
+
+import pytest
+
+from tests.support.visitor import Visitor, create_staff
+from webapp.staff.roles import Role
+from webapp.web.access import PUBLIC, declared_access
+
+HTMX = {"HX-Request": "true"}
+
+
+def routes(app):
+    for rule in app.url_map.iter_rules():
+        for method in rule.methods - {"HEAD", "OPTIONS"}:
+            yield method, re.sub("<[^>]+>", "1", rule.rule), declared_access(app, rule.endpoint)
+
+
+def test_every_route_declares_who_may_open_it(app):
+    assert [path for _, path, access in routes(app) if access is None] == []
+
+
+def test_only_these_routes_are_public(app):
+    public = {path for _, path, access in routes(app) if access == PUBLIC}
+    assert public == {"/login", "/setup/1", "/healthz", "/static/1"}
+
+
+def test_a_route_that_declares_nothing_is_closed_even_to_an_admin(app, signed_in):
+    app.add_url_rule("/forgotten", "forgotten", lambda: "secret")
+    assert signed_in("admin").get("/forgotten").status == 403
+
+
+def test_every_other_route_sends_a_stranger_to_sign_in(app):
+    stranger = Visitor(app)
+    data = {"csrf_token": stranger.get("/login").value("csrf_token")}
+    for method, path, access in routes(app):
+        if access != PUBLIC:
+            response = stranger.client.open(path, method=method, data=data)
+            assert response.location.startswith("/login"), (method, path)
+
+
+@pytest.mark.parametrize("role", ["support", "finance"])
+def test_every_route_refuses_a_role_without_its_permission(app, signed_in, role):
+    visitor = signed_in(role)
+    data = {"csrf_token": visitor.csrf_token()}
+    closed = [
+        (m, p) for m, p, access in routes(app) if access != PUBLIC and not Role(role).allows(access)
+    ]
+    assert closed
+    for method, path in closed:
+        assert visitor.client.open(path, method=method, data=data).status_code == 403, (
+            method,
+            path,
+        )
+
+
+@pytest.mark.parametrize(
+    ("path", "roles"),
+    [
+        ("/members/M1", {"support", "finance", "admin"}),
+        ("/members/M1/goodwill", {"support", "admin"}),
+        ("/reports/balance-sheet", {"finance", "admin"}),
+        ("/reports/profit-and-loss", {"finance", "admin"}),
+        ("/reports/breakage", {"finance", "admin"}),
+        ("/integrity", {"finance", "admin"}),
+        ("/admin/staff", {"admin"}),
+    ],
+)
+def test_each_page_opens_for_its_roles(books, signed_in, path, roles):
+    books.grant(10)
+    assert {role for role in Role if signed_in(role).get(path).status == 200} == roles
+
+
+def test_the_menu_offers_only_what_the_role_may_open(support, finance):
+    assert "Balance sheet" not in support.get("/").texts(".menu a")
+    assert "Balance sheet" in finance.get("/").texts(".menu a")
+    for visitor in (support, finance):
+        links = [link["href"] for link in visitor.get("/").html.select(".menu a")]
+        assert {visitor.get(link).status for link in links} == {200}
+
+
+def test_every_post_needs_a_csrf_token(app, admin):
+    for method, path, _ in routes(app):
+        if method == "POST":
+            page = admin.post(path, {})
+            assert (page.status, page.text("h1")) == (400, "Form expired"), path
+
+
+def test_htmx_is_sent_to_sign_in_and_back_to_the_page_it_was_on(app):
+    headers = HTMX | {"HX-Current-URL": "http://localhost/members/M1?page=2"}
+    response = Visitor(app).client.get("/members?q=a", headers=headers)
+    assert response.headers["HX-Redirect"] == "/login?next=/members/M1?page%3D2"
+
+
+def test_htmx_with_a_stale_token_reloads_the_page(admin):
+    headers = HTMX | {"HX-Current-URL": "http://localhost/integrity"}
+    assert (
+        admin.client.post("/integrity/runs", headers=headers).headers["HX-Redirect"] == "/integrity"
+    )
+
+
+@pytest.mark.parametrize(
+    ("destination", "expected"),
+    [
+        ("/members?q=a", "/members?q=a"),
+        ("https://elsewhere.example/", "/"),
+        ("//elsewhere.example", "/"),
+        ("/\\elsewhere.example", "/"),
+        ("/\t/elsewhere.example", "/"),
+    ],
+)
+def test_signing_in_returns_only_to_this_site(app, destination, expected):
+    visitor = Visitor(app)
+    visitor.sign_in(create_staff(app, "support"))
+    assert visitor.client.get("/login", query_string={"next": destination}).location == expected
+
+
+def test_pages_are_not_cached_framed_or_open_to_outside_scripts(support):
+    headers = support.get("/").response.headers
+    assert headers["Cache-Control"] == "no-store"
+    assert "HX-Request" in headers["Vary"]
+    assert "default-src 'self'" in headers["Content-Security-Policy"]
+    assert "frame-ancestors 'none'" in headers["Content-Security-Policy"]
