@@ -1,10 +1,11 @@
-"""Where the SQL, templates and static files are: inside an installed package, else beside it."""
+"""Where the SQL, templates, static files and docs are: in the package, else beside it."""
 
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent
 _ROOT = _PACKAGE if (_PACKAGE / "sql").is_dir() else _PACKAGE.parent
 
+DOCS = _ROOT / "docs"
 SQL = _ROOT / "sql"
 STATIC = _ROOT / "static"
 TEMPLATES = _ROOT / "templates"

@@ -112,7 +112,7 @@ BEGIN
     END IF;
 
     reversal.created_at := ledger.entry_time(account, p_at, p_actor);
-    reversal.business_date := ledger.business_date(reversal.created_at);
+    reversal.business_date := ledger.entry_date(reversal.created_at);
     account := ledger.account_on(account, reversal.created_at, reversal.business_date);
     INSERT INTO ledger.withdraw AS w (
         user_id, kind, amount, reverses_id, grace_days, created_at, business_date,

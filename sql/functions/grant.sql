@@ -58,7 +58,7 @@ BEGIN
     END IF;
 
     posted_at := ledger.entry_time(account, p_at, p_actor);
-    posted_on := ledger.business_date(posted_at);
+    posted_on := ledger.entry_date(posted_at);
     account := ledger.account_on(account, posted_at, posted_on);
     expires_on := coalesce(p_expires_on, ledger.default_expiry(posted_on));
     IF expires_on < posted_on THEN

@@ -205,7 +205,7 @@ LANGUAGE sql IMMUTABLE AS $$
         WHEN p_refusal IN (
             'invalid_points', 'insufficient_points', 'cancel_exceeds_spend', 'revoke_exceeds_grant'
         ) THEN 'points'
-        WHEN p_refusal IN ('invalid_time', 'before_latest_withdraw') THEN 'date'
+        WHEN p_refusal IN ('invalid_time', 'before_latest_withdraw', 'closed_month') THEN 'date'
         WHEN p_refusal = 'invalid_expiry' THEN 'expires_on'
         WHEN p_refusal = 'invalid_category' THEN 'category'
         WHEN p_refusal = 'reference_conflict' THEN 'reference'

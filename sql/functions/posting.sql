@@ -57,6 +57,23 @@ BEGIN
     RETURN p_at;
 END $$;
 
+-- The new entry's business date, which has to be in an open month.
+CREATE OR REPLACE FUNCTION ledger.entry_date(p_at timestamptz) RETURNS date LANGUAGE plpgsql AS $$
+DECLARE
+    posted_on date;
+    closed_through date;
+BEGIN
+    SELECT (p_at AT TIME ZONE s.time_zone)::date, s.closed_through INTO posted_on, closed_through
+    FROM ledger.settings s;
+    IF posted_on <= closed_through THEN
+        PERFORM ledger.refuse(
+            'closed_month', 'An entry cannot be dated %s: the books are closed up to %s.',
+            ledger.show(posted_on), ledger.show(closed_through)
+        );
+    END IF;
+    RETURN posted_on;
+END $$;
+
 -- The member with the cached balance made true for p_day. It is summed again only if points have
 -- expired since the last write, or if this entry goes in behind a newer one.
 CREATE OR REPLACE FUNCTION ledger.account_on(p_account ledger.member, p_at timestamptz, p_day date)

@@ -70,7 +70,7 @@ BEGIN
     END IF;
 
     posted_at := ledger.entry_time(account, p_at, p_actor);
-    posted_on := ledger.business_date(posted_at);
+    posted_on := ledger.entry_date(posted_at);
     account := ledger.account_on(account, posted_at, posted_on);
 
     SELECT max(d.expiration_date) AS last_valid_day,

@@ -43,7 +43,7 @@ BEGIN
     END IF;
 
     posted_at := ledger.entry_time(account, p_at, p_actor);
-    posted_on := ledger.business_date(posted_at);
+    posted_on := ledger.entry_date(posted_at);
     account := ledger.account_on(account, posted_at, posted_on);
 
     INSERT INTO ledger.withdraw AS w (

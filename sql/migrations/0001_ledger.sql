@@ -16,7 +16,9 @@ CREATE TABLE ledger.settings (
     time_zone text NOT NULL DEFAULT 'UTC',
     currency text NOT NULL DEFAULT 'USD' CHECK (currency ~ '^[A-Z]{3}$'),
     -- A grant with no expiry date lasts to the end of the month this many months on. NULL: forever.
-    default_expiry_months integer DEFAULT 12 CHECK (default_expiry_months BETWEEN 0 AND 1200)
+    default_expiry_months integer DEFAULT 12 CHECK (default_expiry_months BETWEEN 0 AND 1200),
+    -- The last day of the last closed month. Nothing can be dated on or before it.
+    closed_through date
 );
 INSERT INTO ledger.settings DEFAULT VALUES;
 

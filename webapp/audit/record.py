@@ -35,6 +35,15 @@ class Action(StrEnum):
     ADD_STAFF = "staff.add", "Added staff"
     EDIT_STAFF = "staff.edit", "Changed staff"
     SET_PASSWORD = "staff.password", "Set a password"
+    ISSUE_RESET_LINK = "staff.reset_link", "Issued a reset link"
+    CHANGE_SECOND_FACTOR = "staff.second_factor", "Changed two-step sign-in"
+    CREATE_TOKEN = "token.create", "Created an API token"
+    REVOKE_TOKEN = "token.revoke", "Revoked an API token"
+    SET_VALUATION = "finance.valuation", "Set a valuation"
+    CLOSE_MONTH = "finance.close", "Closed a month"
+    REBUILD_CACHES = "data.rebuild_caches", "Rebuilt the caches"
+    IMPORT = "data.import", "Imported"
+    ADOPT = "data.adopt", "Adopted a ledger"
     EDIT_SETTINGS = "settings.edit", "Changed settings"
 
 

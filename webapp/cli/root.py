@@ -1,6 +1,6 @@
 """The command group: it finds the commands, and turns errors into messages and exit codes."""
 
-import importlib
+import importlib.util
 from typing import Any
 
 import click
@@ -15,10 +15,15 @@ _COMMANDS = {
     "init": "setup.init",
     "serve": "setup.serve",
     "staff": "staff.staff",
+    "token": "tokens.token",
     "import": "importing.import_files",
+    "export": "transfer.export",
+    "adopt": "transfer.adopt",
     "balance": "reading.balance",
     "report": "reading.report",
     "check": "checks.check",
+    "close": "finance.close",
+    "valuation": "finance.valuation",
     "db": "database.db",
 }
 
@@ -31,6 +36,8 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module, _, name = _COMMANDS[cmd_name].partition(".")
+        if not importlib.util.find_spec(f"webapp.cli.{module}"):
+            return None
         command: click.Command = getattr(importlib.import_module(f"webapp.cli.{module}"), name)
         return command
 

@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+from webapp.corrections.effects import Kind
 from webapp.database.connection import Connection, fetch_value
 from webapp.demo.history import History
 from webapp.demo.people import Person
 from webapp.demo.shop import Shop
+from webapp.demo.support_desk import submit_as
 from webapp.importing.rows import Row
-from webapp.ledger import operations
 from webapp.ledger.values import NEVER
 
 
@@ -50,43 +51,24 @@ class Story:
         return self.past.spend(at, points, self._shop.new_order(at))
 
     def cancel_today(self, spend: Row, reason: str, grace_days: int | None = None) -> None:
-        def cancel(connection: Connection, actor: str) -> None:
-            query = "SELECT id FROM ledger.withdraw WHERE user_id = %s AND reference = %s"
-            spend_id = fetch_value(connection, query, [self._member, spend.reference])
-            operations.cancel(
-                connection,
-                self._member,
-                spend_id,
-                grace_days=grace_days,
-                actor=actor,
-                reason=reason,
-            )
+        self._correct(Kind.CANCEL, spend, reason=reason, grace_days=grace_days)
 
-        self.corrections.append(cancel)
+    def extend_today(self, grant: Row, expires_on: date, note: str) -> None:
+        self._correct(Kind.EXTEND, grant, reason="Goodwill", note=note, expires_on=expires_on)
 
-    def extend_today(self, grant: Row, expires_on: date, reason: str) -> None:
-        def extend(connection: Connection, actor: str) -> None:
-            query = "SELECT id FROM ledger.deposit WHERE user_id = %s AND reference = %s"
-            grant_id = fetch_value(connection, query, [self._member, grant.reference])
-            operations.extend(
-                connection, self._member, grant_id, expires_on, actor=actor, reason=reason
-            )
+    def apologise_today(self, points: int, expires_on: date, note: str) -> None:
+        self._correct(
+            Kind.GOODWILL, None, reason="Goodwill", note=note, points=points, expires_on=expires_on
+        )
 
-        self.corrections.append(extend)
+    def _correct(self, kind: Kind, target: Row | None, **particulars: Any) -> None:
+        def correct(connection: Connection, actor: str) -> None:
+            table = "withdraw" if kind is Kind.CANCEL else "deposit"
+            query = f"SELECT id FROM ledger.{table} WHERE user_id = %s AND reference = %s"
+            target_id = target and fetch_value(connection, query, [self._member, target.reference])
+            submit_as(connection, actor, kind, self._member, target_id=target_id, **particulars)
 
-    def apologise_today(self, points: int, expires_on: date, reason: str) -> None:
-        def grant(connection: Connection, actor: str) -> None:
-            operations.grant(
-                connection,
-                self._member,
-                points,
-                expires_on=expires_on,
-                category="goodwill",
-                actor=actor,
-                reason=reason,
-            )
-
-        self.corrections.append(grant)
+        self.corrections.append(correct)
 
 
 def _a_bit_of_everything(story: Story) -> None:
@@ -100,13 +82,13 @@ def _a_bit_of_everything(story: Story) -> None:
     story.spend(28, 600)
     story.past.give(story.ago(25), 250, "promotional", story.day(5), "Birthday bonus")
     story.past.give(story.ago(9), 300, "goodwill", story.day(21), "Late delivery")
-    story.cancel_today(story.spend(3, 400), "Order cancelled by the customer")
+    story.cancel_today(story.spend(3, 400), "Order cancelled")
 
 
 def _a_late_return(story: Story) -> None:
     story.earn(170, 450)
     story.past.give(story.ago(40), 300, "promotional", story.day(-10), "Birthday bonus")
-    story.cancel_today(story.spend(18, 500), "Faulty item returned", grace_days=30)
+    story.cancel_today(story.spend(18, 500), "Order returned", grace_days=30)
 
 
 def _a_shortfall(story: Story) -> None:

@@ -9,6 +9,7 @@ from webapp.database.connection import Connection, connect, fetch_value
 from webapp.database.migrations import MigrationError, migrate, require_current
 from webapp.database.orm import models_at, transaction
 from webapp.demo.fill import fill
+from webapp.demo.support_desk import open_support_desk
 from webapp.ledger import settings
 from webapp.staff.accounts import add_staff
 from webapp.staff.roles import Role
@@ -25,6 +26,8 @@ LOGINS = (
     Login(Role.SUPPORT, "support@example.com", "Demo Support"),
     Login(Role.FINANCE, "finance@example.com", "Demo Finance"),
     Login(Role.ADMIN, "admin@example.com", "Demo Admin"),
+    # Four eyes needs two admins.
+    Login(Role.ADMIN, "admin2@example.com", "Second Admin"),
 )
 
 
@@ -59,6 +62,7 @@ def prepare(url: str, members: int, password: str) -> None:
                 for login in LOGINS
             }
         fill(connection, members=members, staff_actors=[actors[LOGINS[0].email]])
+        open_support_desk(connection, actors[LOGINS[0].email], actors[LOGINS[2].email])
         connection.execute("VACUUM ANALYZE")
         # Last, so that a demo that was interrupted is made again.
         stamp = sql.Literal(_stamp(connection, members))

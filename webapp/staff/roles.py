@@ -13,9 +13,12 @@ class Permission(Enum):
     APPROVE_CORRECTIONS = "approve corrections"
     READ_AUDIT_LOG = "read the audit log"
     READ_REPORTS = "read reports"
+    KEEP_BOOKS = "set valuations or close months"
     READ_INTEGRITY = "read the integrity checks"
     RUN_CHECKS = "run the integrity checks"
     MANAGE_STAFF = "manage staff"
+    IMPORT_FILES = "import files"
+    MANAGE_TOKENS = "manage API tokens"
     MANAGE_SETTINGS = "change settings"
 
 
@@ -36,11 +39,16 @@ _EVERYONE = {Permission.USE_OWN_ACCOUNT, Permission.READ_MEMBERS}
 _PERMISSIONS = {
     Role.SUPPORT: _EVERYONE | {Permission.POST_CORRECTIONS, Permission.EDIT_MEMBERS},
     Role.FINANCE: _EVERYONE
-    | {Permission.READ_REPORTS, Permission.READ_INTEGRITY, Permission.READ_AUDIT_LOG},
+    | {
+        Permission.READ_REPORTS,
+        Permission.KEEP_BOOKS,
+        Permission.READ_INTEGRITY,
+        Permission.READ_AUDIT_LOG,
+    },
     Role.ADMIN: set(Permission),
 }
 _SUMMARIES = {
     Role.SUPPORT: "Finds members, reads their ledgers and posts corrections.",
-    Role.FINANCE: "Reads reports, integrity status, the audit log and members' ledgers.",
-    Role.ADMIN: "Does all of that, approves, runs the checks and manages staff and settings.",
+    Role.FINANCE: "Reads reports, ledgers and the audit log; sets valuations; closes months.",
+    Role.ADMIN: "Does all of that, and approves, imports, runs the checks and manages access.",
 }

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from flask import request
+from flask import current_app, request
 
 from webapp.web.access import may_open
 
@@ -22,24 +22,44 @@ class Link:
 _MENU = {
     "": (
         Link("Home", "home.index"),
-        Link("Members", "search.index", ("member", "entries", "corrections", "receipts")),
+        Link(
+            "Members",
+            "search.index",
+            ("member", "entries", "details", "statements", "corrections", "receipts"),
+        ),
+        Link("Expiring soon", "expiring.index"),
     ),
-    "Reports": (
+    "Finance": (
         Link("Balance sheet", "balance_sheet.show"),
-        Link("Profit and loss", "profit_and_loss.show"),
+        Link("Profit and loss", "profit_and_loss.show", ("drill_down",)),
         Link("Breakage", "breakage.show"),
+        Link("Forecast", "forecast.show"),
+        Link("Valuations", "valuations.index"),
+        Link("Month close", "closing.index"),
+        Link("Journal", "journal.show"),
     ),
     "Control": (
         Link("Approvals", "approvals.index"),
         Link("Integrity", "integrity.index"),
-        Link("Staff", "staff.index"),
+        Link("Audit log", "audit.index"),
     ),
+    "Admin": (
+        Link("Imports", "imports.index"),
+        Link("Staff", "staff.index"),
+        Link("API tokens", "tokens.index"),
+        Link("Settings", "settings.edit"),
+    ),
+    "Manual": (Link("Help", "help.index"),),
 }
 
 
 def navigation() -> dict[str, list[Link]]:
     groups = {
-        heading: [link for link in links if may_open(link.endpoint)]
+        heading: [
+            link
+            for link in links
+            if link.endpoint in current_app.view_functions and may_open(link.endpoint)
+        ]
         for heading, links in _MENU.items()
     }
     return {heading: links for heading, links in groups.items() if links}
