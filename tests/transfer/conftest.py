@@ -1,0 +1,12 @@
+import pytest
+
+from tests.support.books import Books
+from tests.support.cli import command_runner
+from webapp.database.connection import connect
+
+
+@pytest.fixture
+def new_ledger(postgres, ledger_template):
+    """A second, empty ledger: its books, and the command as run against it."""
+    with postgres.database(ledger_template) as name, connect(postgres.url_of(name)) as connection:
+        yield Books(connection), command_runner(postgres.url_of(name))

@@ -1,0 +1,169 @@
+"""Taking a dump into an empty ledger, in one transaction, once all of it is found sound."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import psycopg
+
+from webapp.audit.record import Action, record
+from webapp.database.connection import Connection, fetch_value
+from webapp.importing.outcome import printable
+from webapp.ledger import settings
+from webapp.ledger.refusals import translating_refusals
+from webapp.ledger.settings import Settings
+from webapp.transfer import manifest
+from webapp.transfer.dumps import Dump
+from webapp.transfer.staging import stage
+from webapp.transfer.tables import ALLOCATION, DEPOSIT, MEMBER, TABLES, WITHDRAW, TransferError
+from webapp.wording import show_count
+
+_ACTOR_COLUMNS = ("actor", "cancelled_by")
+
+
+@dataclass(frozen=True)
+class Inconsistency:
+    file: str
+    # None when it is about the whole file.
+    line: int | None
+    problem: str
+
+    def __str__(self) -> str:
+        return f"{self.file}{f', line {self.line}' if self.line else ''}: {self.problem}"
+
+
+@dataclass(frozen=True)
+class Adoption:
+    is_written: bool
+    # What the ledger has afterwards or, if nothing was written, would have.
+    settings: Settings
+    rows: Mapping[str, int]
+    inconsistencies: int
+    # What was passed over or changed on the way, in words.
+    notes: Sequence[str]
+
+
+def adopt(
+    connection: Connection,
+    dump: Dump,
+    *,
+    actor: str,
+    dry_run: bool = False,
+    on_inconsistency: Callable[[Inconsistency], None],
+    on_step: Callable[[str], None] = lambda step: None,
+) -> Adoption:
+    """Inconsistencies raise nothing: each goes to `on_inconsistency`, in file and line order."""
+    with translating_refusals(), connection.transaction() as transaction:
+        _claim_empty_ledger(connection)
+        in_force = _take_settings(connection, dump)
+        connection.execute("SELECT office.begin_adoption()")
+        rows = {}
+        for table in TABLES if dump.manifest else (DEPOSIT, WITHDRAW, ALLOCATION):
+            on_step(f"Reading {dump.files[table.name].name}")
+            rows[table.name] = stage(connection, dump, table)
+
+        on_step("Checking")
+        count = 0
+        for inconsistency in _inconsistencies(connection, dump, rows):
+            on_inconsistency(inconsistency)
+            count += 1
+        notes = list(_passed_over(dump))
+        if not dump.manifest:
+            rows[MEMBER.name] = fetch_value(connection, "SELECT office.stage_bare_members()")
+        if not (dump.manifest or count):
+            repeats = fetch_value(connection, "SELECT office.fit_bare_dump()")
+            rows[ALLOCATION.name] -= repeats
+            if repeats:
+                notes.append(f"Allocations added to another of one grant and spend: {repeats:,}.")
+
+        adoption = Adoption(not (count or dry_run), in_force, rows, count, notes)
+        if not adoption.is_written:
+            raise psycopg.Rollback(transaction)
+        _write(connection, on_step)
+        record(connection, actor, Action.ADOPT, describe_rows(rows))
+    return adoption
+
+
+def describe_rows(rows: Mapping[str, int]) -> str:
+    nouns = zip(TABLES, ("member", "grant", "withdraw", "allocation"), strict=True)
+    return ", ".join(show_count(rows[table.name], noun) for table, noun in nouns)
+
+
+def _claim_empty_ledger(connection: Connection) -> None:
+    # Asked before the lock as well, so that a mistake does not hold up a ledger in use.
+    _require_empty(connection)
+    connection.execute("LOCK TABLE ledger.member IN EXCLUSIVE MODE")
+    _require_empty(connection)
+
+
+def _require_empty(connection: Connection) -> None:
+    if fetch_value(
+        connection,
+        "SELECT EXISTS (SELECT FROM ledger.member) OR closed_through IS NOT NULL"
+        " FROM ledger.settings",
+    ):
+        raise TransferError(
+            "This ledger has members or closed months, and only an empty one can adopt."
+            " Make one with `pointbook init`, or add to this one with `pointbook import`."
+        )
+
+
+def _take_settings(connection: Connection, dump: Dump) -> Settings:
+    if dump.manifest:
+        theirs = dump.manifest.settings
+        connection.execute(
+            "UPDATE ledger.settings SET time_zone = %s, currency = %s, default_expiry_months = %s",
+            [theirs.time_zone, theirs.currency, theirs.default_expiry_months],
+        )
+    in_force = settings.read_settings(connection)
+    # Until the transaction ends, a time with no zone is in the ledger's, and so is a time's date.
+    connection.execute("SELECT set_config('TimeZone', %s, true)", [in_force.time_zone])
+    return in_force
+
+
+def _inconsistencies(
+    connection: Connection, dump: Dump, rows: Mapping[str, int]
+) -> Iterator[Inconsistency]:
+    for name, promised in dump.manifest.rows.items() if dump.manifest else ():
+        if rows[name] != promised:
+            found = show_count(rows[name], "row")
+            problem = f"It has {found}, but {manifest.FILE_NAME} counts {promised:,}."
+            yield Inconsistency(dump.files[name].name, None, problem)
+    connection.execute("SELECT office.check_dump()")
+    connection.execute(f"SELECT office.check_{'export' if dump.manifest else 'bare_dump'}()")
+    with connection.cursor("inconsistencies") as cursor:
+        cursor.execute("SELECT * FROM pg_temp.adopt_problem ORDER BY 1, 2, 3")
+        for table_name, line, problem in cursor:
+            yield Inconsistency(dump.files[table_name].name, line, printable(problem))
+
+
+def _passed_over(dump: Dump) -> Iterator[str]:
+    for name in dump.left_out:
+        yield f"{name} holds none of the tables, so it is left out."
+    for table in TABLES:
+        if not (file := dump.files.get(table.name)):
+            continue
+        if not (read := dump.columns_read(table)):
+            yield f"{file.name} is left out: only a Pointbook export brings members' details."
+        elif others := [title for title in file.titles if title not in read]:
+            yield f"{file.name}: these columns are left out: {printable(', '.join(others))}."
+
+
+def _write(connection: Connection, on_step: Callable[[str], None]) -> None:
+    """The ledger's guards stay on. They work out each grant's remainder as allocations go in."""
+    for table in (MEMBER, WITHDRAW, DEPOSIT, ALLOCATION):
+        on_step(f"Writing {table.name}")
+        values = {
+            name: f"office.former_actor({name})" if name in _ACTOR_COLUMNS else name
+            for name in table.column_names
+        }
+        if table is DEPOSIT:
+            values["remaining"] = "amount"
+        connection.execute(
+            f"INSERT INTO ledger.{table.name} ({', '.join(values)})"
+            f" SELECT {', '.join(values.values())} FROM pg_temp.adopt_{table.name}"
+            f" ORDER BY user_id, {table.order}"
+        )
+        # The next table's guards look rows up in this one, which the planner took for empty.
+        connection.execute(f"ANALYZE ledger.{table.name}")
+    on_step("Working out the balances")
+    connection.execute("SELECT office.finish_adoption()")
