@@ -1,7 +1,9 @@
 // Conveniences only: every page works without this file.
 "use strict";
 
-const isTyping = (element) => element.closest("input, textarea, select") !== null;
+// An empty search box does not count, so "/" does the same on a page that opens with one focused.
+const isTyping = (element) =>
+  element.matches("input, textarea, select") && !(element.type === "search" && element.value === "");
 
 // "/" goes to the search box, and the arrow keys walk through its suggestions.
 document.addEventListener("keydown", (event) => {
@@ -53,6 +55,9 @@ document.addEventListener("click", (event) => {
   else if (control.dataset.copies) copy(control);
   else window.print();
 });
+
+// A field that opens with a value is ready to be typed over.
+document.querySelector(".draft [autofocus]")?.select();
 
 htmx.onLoad((root) => {
   root.querySelectorAll("[data-opens]").forEach((link) => link.setAttribute("aria-expanded", "false"));

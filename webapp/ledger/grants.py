@@ -12,17 +12,17 @@ _MADE = """
     SELECT *, expiration_date >= ledger.first_valid_expiry(%(as_of)s, %(today)s) AS is_valid
     FROM ledger.deposit WHERE user_id = %(member)s AND business_date <= %(as_of)s
 """
-# Valid grants in the order that spends draw on them, then expired ones, latest first.
-_ORDER = "is_valid DESC, CASE WHEN is_valid THEN expiration_date END, expiration_date DESC, id"
+_NEWEST_FIRST = "created_at DESC, id DESC"
+_BY_EXPIRY = "is_valid DESC, CASE WHEN is_valid THEN expiration_date END, expiration_date DESC, id"
 
-_DESCRIBE = f"""
+_DESCRIBE = """
     SELECT d.id, d.kind, d.category, d.amount, d.created_at AS posted_at, d.business_date AS day,
            d.expiration_date AS expires_on, d.is_valid, d.reference, d.actor, d.reason, d.note,
            d.caused_by_id, d.origin_id, used.spent, used.revoked, used.extended,
            (SELECT coalesce(sum(r.shortfall), 0)::bigint FROM ledger.withdraw r
             WHERE r.user_id = %(member)s AND r.deposit_id = d.id
                 AND r.business_date <= %(as_of)s) AS shortfall
-    FROM ({{grants}}) d,
+    FROM ({grants}) d,
     LATERAL (
         SELECT coalesce(sum(a.amount) FILTER (WHERE w.id IS NULL), 0)::bigint AS spent,
                coalesce(sum(a.amount) FILTER (WHERE w.kind = 'revocation'), 0)::bigint AS revoked,
@@ -33,7 +33,6 @@ _DESCRIBE = f"""
         WHERE (a.user_id, a.expiration_date, a.deposit_id) = (%(member)s, d.expiration_date, d.id)
             AND a.business_date <= %(as_of)s
     ) used
-    ORDER BY {_ORDER}
 """
 
 _DRAWS = """
@@ -93,11 +92,14 @@ class Draw:
 
 
 def grants_page(connection: Connection, view: Viewpoint, number: int, size: int) -> Page[Grant]:
-    rows = _DESCRIBE.format(grants=f"SELECT * FROM ({_MADE}) made ORDER BY {_ORDER} {PAGE}")
-    count = f"SELECT count(*) FROM ({_MADE}) made"
-    return fetch_page(
-        connection, Grant, view.params(), rows=rows, count=count, number=number, size=size
-    )
+    """Valid grants in the order that spends draw on them, then expired ones, latest first."""
+    return _page(connection, view, _BY_EXPIRY, number, size)
+
+
+def newest_grants_page(
+    connection: Connection, view: Viewpoint, number: int, size: int
+) -> Page[Grant]:
+    return _page(connection, view, _NEWEST_FIRST, number, size)
 
 
 def find_grant(connection: Connection, view: Viewpoint, grant_id: int) -> Grant | None:
@@ -133,3 +135,14 @@ def revocable(connection: Connection, view: Viewpoint, grant: Grant) -> int:
     """How many points can still be revoked from a grant and its extensions."""
     query = "SELECT ledger.revocable(ledger.find_grant(%(member)s, %(id)s), %(today)s, NULL)"
     return int(fetch_value(connection, query, view.params(id=grant.origin_id or grant.id)))
+
+
+def _page(
+    connection: Connection, view: Viewpoint, order: str, number: int, size: int
+) -> Page[Grant]:
+    grants = f"SELECT * FROM ({_MADE}) made ORDER BY {order} {PAGE}"
+    rows = f"{_DESCRIBE.format(grants=grants)} ORDER BY {order}"
+    count = f"SELECT count(*) FROM ({_MADE}) made"
+    return fetch_page(
+        connection, Grant, view.params(), rows=rows, count=count, number=number, size=size
+    )

@@ -1,9 +1,10 @@
 """A member's history with a running balance, expiries included."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from webapp.database.connection import Connection
+from webapp.database.connection import Connection, fetch_all
 from webapp.database.paging import PAGE, Page, fetch_page
 from webapp.ledger.viewpoint import Viewpoint
 
@@ -31,6 +32,7 @@ _DESCRIBE = """
     ORDER BY h.line {direction}
 """
 _HISTORY = "ledger.history(%(member)s, %(as_of)s, %(today)s)"
+_BATCH = 5000
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,13 @@ class HistoryLine:
     cancelled: int
 
 
+@dataclass(frozen=True)
+class KindTotal:
+    kind: str
+    points: int
+    lines: int
+
+
 def history_page(
     connection: Connection, view: Viewpoint, number: int, size: int
 ) -> Page[HistoryLine]:
@@ -67,3 +76,28 @@ def history_page(
     return fetch_page(
         connection, HistoryLine, view.params(), rows=rows, count=count, number=number, size=size
     )
+
+
+def history_since(
+    connection: Connection, view: Viewpoint, first: date
+) -> Iterator[list[HistoryLine]]:
+    """The lines from the day `first` on, oldest first, a batch at a time."""
+    lines = f"""
+        SELECT * FROM {_HISTORY} WHERE day >= %(first)s AND line > %(after)s
+        ORDER BY line LIMIT {_BATCH}
+    """
+    query = _DESCRIBE.format(lines=lines, direction="ASC")
+    after = 0
+    while batch := fetch_all(connection, HistoryLine, query, view.params(first=first, after=after)):
+        yield batch
+        after = batch[-1].line
+
+
+def totals_since(connection: Connection, view: Viewpoint, first: date) -> list[KindTotal]:
+    """The history by kind of line. All that came before the day `first` is the kind "opening"."""
+    query = f"""
+        SELECT CASE WHEN day < %(first)s THEN 'opening' ELSE kind END AS kind,
+               sum(points)::bigint AS points, count(*) AS lines
+        FROM {_HISTORY} GROUP BY 1
+    """
+    return fetch_all(connection, KindTotal, query, view.params(first=first))

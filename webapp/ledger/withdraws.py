@@ -1,7 +1,9 @@
 """One spend, cancellation, revocation or extension, with its allocations and what followed it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import groupby
 
 from webapp.database.connection import Connection, fetch_all, fetch_one, fetch_value
 from webapp.database.paging import PAGE, Page, fetch_page
@@ -76,6 +78,27 @@ class FollowingGrant:
     expires_on: date
 
 
+@dataclass(frozen=True)
+class Share:
+    withdraw_id: int
+    granted_on: date
+    points: int
+
+
+def spends_page(connection: Connection, view: Viewpoint, number: int, size: int) -> Page[Withdraw]:
+    """Newest first."""
+    spends = """
+        FROM ledger.withdraw
+        WHERE user_id = %(member)s AND kind = 'spend' AND business_date <= %(as_of)s
+    """
+    order = "ORDER BY created_at DESC, id DESC"
+    rows = f"{_WITHDRAWS} AND w.id = ANY(ARRAY(SELECT id {spends} {order} {PAGE})) {order}"
+    count = f"SELECT count(*) {spends}"
+    return fetch_page(
+        connection, Withdraw, view.params(), rows=rows, count=count, number=number, size=size
+    )
+
+
 def find_withdraw(connection: Connection, view: Viewpoint, withdraw_id: int) -> Withdraw | None:
     query = f"{_WITHDRAWS} AND w.id = %(id)s"
     return fetch_one(connection, Withdraw, query, view.params(id=withdraw_id))
@@ -111,3 +134,23 @@ def grant_following(connection: Connection, member: str, withdraw_id: int) -> Fo
 def balance_after(connection: Connection, member: str, entry_id: int, posted_at: datetime) -> int:
     query = "SELECT ledger.balance_after(%s, %s, %s)"
     return int(fetch_value(connection, query, [member, posted_at, entry_id]))
+
+
+def shares_of(
+    connection: Connection, member: str, withdraw_ids: Sequence[int], limit: int
+) -> dict[int, list[Share]]:
+    """For each withdraw, its first `limit` allocations in FEFO order."""
+    query = """
+        SELECT w.id AS withdraw_id, d.business_date AS granted_on, abs(a.amount) AS points
+        FROM unnest(%(ids)s::bigint[]) w (id),
+        LATERAL (
+            SELECT * FROM ledger.deposit_withdraw WHERE user_id = %(member)s AND withdraw_id = w.id
+            ORDER BY expiration_date, deposit_id LIMIT %(limit)s
+        ) a
+        JOIN ledger.deposit d
+            ON (d.user_id, d.expiration_date, d.id) = (%(member)s, a.expiration_date, a.deposit_id)
+        ORDER BY w.id, a.expiration_date, a.deposit_id
+    """
+    params = {"member": member, "ids": list(withdraw_ids), "limit": limit}
+    shares = fetch_all(connection, Share, query, params)
+    return {key: list(group) for key, group in groupby(shares, lambda share: share.withdraw_id)}

@@ -106,6 +106,10 @@ class ParagraphField(LineField):
     widget: Any = TextArea()
 
 
+def number_argument(argument: str) -> int | None:
+    """A number that a link put in the URL. A slip in it counts as none, not as an error."""
+    return parse_whole_number(request.args.get(argument, ""))
+
+
 def page_number(argument: str = "page") -> int:
-    """A slip in a page number gives the first page, not an error."""
-    return parse_whole_number(request.args.get(argument, "")) or 1
+    return number_argument(argument) or 1

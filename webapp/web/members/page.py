@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from flask import Blueprint, render_template
+from flask import Blueprint, render_template, request
 from flask.typing import ResponseReturnValue
 
 from webapp.corrections.records import waiting_for
@@ -11,12 +11,15 @@ from webapp.database.paging import page_of
 from webapp.ledger.balances import holding_of
 from webapp.ledger.grants import grants_page
 from webapp.ledger.history import history_page
+from webapp.ledger.timeline import timeline
 from webapp.staff.roles import Permission
 from webapp.web import htmx
 from webapp.web.access import requires
 from webapp.web.expiry_chart import expiry_chart
-from webapp.web.fields import page_number
+from webapp.web.fields import number_argument, page_number
 from webapp.web.forms import render_form
+from webapp.web.members import statements
+from webapp.web.members.bars import TimeAxis
 from webapp.web.members.recent import remember_member
 from webapp.web.members.subject import Subject
 
@@ -39,10 +42,28 @@ def _history(subject: Subject) -> Context:
     return {"history": history_page(connection(), subject.view, page_number(), 25)}
 
 
+def _explanation(subject: Subject) -> Context:
+    period = statements.period_filter(subject)
+    is_asked = "from" in request.args or "to" in request.args
+    return {
+        "period": period,
+        **(statements.explain(subject, period) if is_asked else {"statement": None}),
+    }
+
+
+def _timeline(subject: Subject) -> Context:
+    choices = map(number_argument, ("select", "bars_page", "spends_page"))
+    found = timeline(connection(), subject.view, *choices)
+    axis = TimeAxis.spanning(found.grants.items, subject.view.as_of) if found.grants.items else None
+    return {"timeline": found, "axis": axis}
+
+
 _SECTIONS: dict[str, Callable[[Subject], Context]] = {
     "expiry": _expiry,
     "grants": _grants,
     "history": _history,
+    "explanation": _explanation,
+    "timeline": _timeline,
 }
 
 

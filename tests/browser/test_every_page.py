@@ -1,0 +1,63 @@
+"""Every kind of page, found by following links: accessible, and no wider than a phone."""
+
+from urllib.parse import urlsplit
+
+from axe_playwright_python.sync_playwright import Axe
+
+from webapp.checks.runner import run_checks
+from webapp.demo.preparation import prepare
+
+PASSWORD = "a few unrelated words"
+# States that the first link to each kind of page does not reach. Entry 8 is a spend.
+STATES = [
+    "/members/C10001/spends/8/cancel",
+    "/members/C10001/entries/8",
+    "/members/C10001/grants/3/revoke",
+    "/members/C10001/grants/3/extend",
+    "/members/C10001?from=2000-01-01&select=8",
+    "/no-such-page",
+    "/members/C10001?as_of=soon",
+]
+
+
+def faults_of(page):
+    faults = []
+    for scheme, width in [("light", 1280), ("dark", 375)]:
+        page.emulate_media(color_scheme=scheme)
+        page.set_viewport_size({"width": width, "height": 800})
+        for violation in Axe().run(page).response["violations"]:
+            if violation["impact"] in ("serious", "critical"):
+                faults.append((page.url, scheme, violation["id"], violation["nodes"][0]["html"]))
+    if page.evaluate("document.documentElement.scrollWidth > innerWidth"):
+        faults.append((page.url, "wider than the screen"))
+    return faults
+
+
+def test_axe_finds_nothing_serious_on_any_page_light_or_dark(app, database_url, browse):
+    prepare(database_url, members=20, password=PASSWORD)
+    run_checks(database_url, "test")
+    routes = app.url_map.bind("localhost")
+    page = browse(None)
+    faults = faults_of(page)
+
+    page = browse("admin", "auditor")
+    queue, seen = ["/", *STATES], {"home.index"}
+    while queue:
+        page.goto(queue.pop())
+        faults += faults_of(page)
+        for link in page.evaluate("[...document.querySelectorAll('a[href]')].map(a => a.href)"):
+            address = urlsplit(link)
+            if (
+                address.hostname == "127.0.0.1"
+                and "." not in address.path
+                and routes.test(address.path)
+            ):
+                endpoint = routes.match(address.path)[0]
+                if endpoint not in seen:
+                    seen.add(endpoint)
+                    queue.append(link)
+    for role in ("support", "finance"):
+        faults += faults_of(browse(role, f"new-{role}"))
+
+    assert faults == []
+    assert seen >= {"corrections.goodwill", "receipts.show", "integrity.show", "details.erase"}

@@ -1,0 +1,47 @@
+"""Editing and erasing a member's personal details."""
+
+from flask import Blueprint, flash, render_template, request
+from flask.typing import ResponseReturnValue
+
+from webapp.database.orm import transaction
+from webapp.ledger.details import edit_details, erase_details
+from webapp.staff.roles import Permission
+from webapp.web.access import requires, signed_in
+from webapp.web.fields import EmailField, NameField
+from webapp.web.forms import PostedForm, render_form
+from webapp.web.htmx import go_to
+from webapp.web.members.subject import Subject
+
+blueprint = Blueprint("details", __name__, url_prefix="/members/<member:member_id>")
+
+
+class DetailsForm(PostedForm):
+    name = NameField("Name")
+    email = EmailField("E-mail address")
+
+
+@blueprint.route("/edit", methods=["GET", "POST"])
+@requires(Permission.EDIT_MEMBERS)
+def edit(member_id: str) -> ResponseReturnValue:
+    subject = Subject.now(member_id)
+    form = DetailsForm(obj=subject.member)
+    if form.validate_on_submit():
+        with transaction() as writing:
+            edit_details(
+                writing, subject.member.id, form.name.data, form.email.data, signed_in().actor
+            )
+        flash("The details are saved.", "success")
+        return go_to(subject.url())
+    return render_form("members/edit.html", form, subject=subject)
+
+
+@blueprint.route("/erase", methods=["GET", "POST"])
+@requires(Permission.EDIT_MEMBERS)
+def erase(member_id: str) -> ResponseReturnValue:
+    subject = Subject.now(member_id)
+    if request.method != "POST":
+        return render_template("members/erase.html", subject=subject)
+    with transaction() as writing:
+        erase_details(writing, subject.member.id, signed_in().actor)
+    flash("The name and e-mail address are erased. The ledger is unchanged.", "success")
+    return go_to(subject.url())
