@@ -104,3 +104,77 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
     UNION ALL
     SELECT user_id, NULL, problem FROM members WHERE problem IS NOT NULL
 $$;
+
+-- The stored totals equal the entries up to the watermark, and the snapshots equal those totals.
+-- A fault here belongs to no one member.
+CREATE OR REPLACE FUNCTION ledger.check_totals_match_ledger()
+RETURNS TABLE (user_id text, entry_id bigint, problem text)
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan AS $$
+DECLARE
+    start bigint := ledger.before_all_entries();
+    totalled bigint := ledger.totalled_through();
+BEGIN
+    RETURN QUERY
+    WITH holdings AS MATERIALIZED (
+        SELECT * FROM ledger.sum_holdings(start, totalled)
+    ), snapshots AS (
+        SELECT s.day, h.expires_on, h.cohort, h.category, sum(h.points) AS points
+        FROM (SELECT DISTINCT day FROM ledger.month_snapshot) s
+        JOIN holdings h ON h.day <= s.day AND h.expires_on > s.day
+        GROUP BY 1, 2, 3, 4 HAVING sum(h.points) <> 0
+    ), faults (what, day) AS (
+        SELECT 'P&L totals', day
+        FROM ledger.daily_movement stored
+        FULL JOIN ledger.sum_movements(start, totalled) truth USING (movement, day)
+        WHERE stored IS DISTINCT FROM truth
+        UNION
+        SELECT 'totals by month of issue', day
+        FROM ledger.daily_cohort stored
+        FULL JOIN ledger.sum_cohorts(start, totalled) truth USING (day, cohort, category)
+        WHERE stored IS DISTINCT FROM truth
+        UNION
+        SELECT 'balance sheet totals', day
+        FROM ledger.daily_holding stored
+        FULL JOIN holdings truth USING (day, expires_on, cohort, category)
+        WHERE stored.points IS DISTINCT FROM truth.points
+        UNION
+        SELECT 'month-end balances', day
+        FROM ledger.month_snapshot stored
+        FULL JOIN snapshots truth USING (day, expires_on, cohort, category)
+        WHERE stored.points IS DISTINCT FROM truth.points
+    )
+    SELECT '', NULL::bigint,
+           format('The stored %s for %s differ from the entries.', what, ledger.show(day))
+    FROM faults
+    UNION ALL
+    SELECT '', NULL, format('The totals claim entries up to #%s, which is not posted yet.', totalled)
+    FROM ledger.entry_id s WHERE totalled > s.last_value;
+END $$;
+
+-- Every closed month's facts give its digest, and each digest follows from the one before.
+CREATE OR REPLACE FUNCTION ledger.check_closed_months_match_digests()
+RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE AS $$
+    WITH months AS (
+        SELECT to_char(month::timestamp, 'Mon YYYY') AS name, c.*, h.facts AS facts_now, h.hash,
+               lag(c.digest, 1, ledger.no_digest()) OVER (ORDER BY month) AS digest_before
+        FROM (SELECT min(month) AS first, max(month) AS last FROM ledger.month_close) closed
+        CROSS JOIN ledger.month_hashes(closed.first, closed.last) h
+        LEFT JOIN ledger.month_close c USING (month)
+        WHERE closed.first IS NOT NULL
+    ), faults (problem) AS (
+        SELECT CASE
+            WHEN digest IS NULL THEN format('The close of %s is missing.', name)
+            WHEN previous_digest <> digest_before THEN
+                format('The digest of %s does not follow from that of the month before.', name)
+            WHEN digest <> ledger.month_digest(previous_digest, month, hash) THEN
+                format('%s no longer matches its digest. Rows when it was closed: %s. Rows now: %s.',
+                       name, ledger.show(facts), ledger.show(facts_now))
+        END
+        FROM months
+        UNION ALL
+        SELECT format('The months up to %s were closed, but take entries again.',
+                      ledger.show(ledger.last_closed_day()))
+        FROM ledger.settings s WHERE coalesce(s.closed_through, '-infinity') < ledger.last_closed_day()
+    )
+    SELECT '', NULL::bigint, problem FROM faults WHERE problem IS NOT NULL
+$$;

@@ -33,6 +33,7 @@ BEGIN
             WHEN 'before_latest_withdraw' THEN 'PB210'
             WHEN 'time_zone_fixed' THEN 'PB211'
             WHEN 'closed_month' THEN 'PB212'
+            WHEN 'currency_fixed' THEN 'PB213'
             -- A write that went round the functions.
             WHEN 'ledger_immutable' THEN 'PB301'
             WHEN 'grant_overdrawn' THEN 'PB302'

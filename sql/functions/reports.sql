@@ -1,49 +1,88 @@
--- The reports. Each sums entries by their own dates and never reads a cache or the cancellation
--- stamp, so a past figure cannot move. p_today is an argument so that one page uses one "today".
+-- The reports. Each adds the entries past the watermark to the stored totals, in one snapshot, and
+-- writes nothing. Entries count by their own dates and the cancellation stamp is never read, so a
+-- past figure cannot move. p_today is an argument so that one page uses one "today".
+--
+-- Each call is planned afresh, since the live part may be no rows or the whole ledger.
 
--- The balance sheet: points outstanding after the entries of p_day, by expiry date, from
--- p_first_expiry on. It reads grants and allocations, never withdraw.
-CREATE OR REPLACE FUNCTION ledger.outstanding(p_day date, p_first_expiry date)
-RETURNS TABLE (expires_on date, points numeric) LANGUAGE sql STABLE AS $$
-    SELECT expiration_date, sum(amount)
-    FROM (
-        SELECT d.expiration_date, d.amount FROM ledger.deposit d
-        WHERE d.expiration_date >= p_first_expiry AND d.business_date <= p_day
-        UNION ALL
-        SELECT a.expiration_date, -a.amount FROM ledger.deposit_withdraw a
-        WHERE a.expiration_date >= p_first_expiry AND a.business_date <= p_day
-    ) movements
-    GROUP BY expiration_date
-    HAVING sum(amount) <> 0
+-- The rows that add up to what was held after the entries of p_day, from p_first_expiry on.
+CREATE OR REPLACE FUNCTION ledger.holding_rows(p_totalled bigint, p_day date, p_first_expiry date)
+RETURNS TABLE (expires_on date, cohort date, category ledger.category, points numeric)
+LANGUAGE sql STABLE AS $$
+    SELECT expires_on, cohort, category, points FROM ledger.stored_holdings(p_day)
+    WHERE expires_on >= p_first_expiry
+    UNION ALL
+    SELECT expires_on, cohort, category, points::numeric FROM ledger.holding_changes()
+    WHERE entry_id > p_totalled AND day <= p_day AND expires_on >= p_first_expiry
 $$;
 
--- Breakage on each day of a period.
---   matured: points whose last valid day it was, less those revoked or extended before then
---   unspent: what was left of them at the close of that day
---   lapsed:  points returned on that day to grants that had already expired
+CREATE OR REPLACE FUNCTION ledger.cohort_rows(p_totalled bigint)
+RETURNS SETOF ledger.daily_cohort LANGUAGE sql STABLE AS $$
+    SELECT * FROM ledger.daily_cohort
+    UNION ALL
+    SELECT day, cohort, category, granted::numeric, spent::numeric, returned::numeric,
+           revoked::numeric, matured::numeric, unspent::numeric, lapsed::numeric
+    FROM ledger.cohort_changes() WHERE entry_id > p_totalled
+$$;
+
+-- The balance sheet, by expiry date. It comes from grants and allocations, never from withdraw.
+CREATE OR REPLACE FUNCTION ledger.outstanding(p_day date, p_first_expiry date)
+RETURNS TABLE (expires_on date, points numeric)
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan AS $$
+DECLARE
+    totalled bigint := ledger.totalled_through();
+BEGIN
+    RETURN QUERY
+    SELECT h.expires_on, sum(h.points) FROM ledger.holding_rows(totalled, p_day, p_first_expiry) h
+    GROUP BY h.expires_on HAVING sum(h.points) <> 0;
+END $$;
+
+-- The same, by month of issue and category as well.
+CREATE OR REPLACE FUNCTION ledger.outstanding_in_detail(p_day date, p_first_expiry date)
+RETURNS TABLE (expires_on date, cohort date, category ledger.category, points numeric)
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan AS $$
+DECLARE
+    totalled bigint := ledger.totalled_through();
+BEGIN
+    RETURN QUERY
+    SELECT h.expires_on, h.cohort, h.category, sum(h.points)
+    FROM ledger.holding_rows(totalled, p_day, p_first_expiry) h
+    GROUP BY h.expires_on, h.cohort, h.category HAVING sum(h.points) <> 0;
+END $$;
+
+-- Breakage on each day of a period. ledger.cohort_changes defines the columns.
 CREATE OR REPLACE FUNCTION ledger.breakage(p_from date, p_to date, p_today date)
 RETURNS TABLE (day date, matured numeric, unspent numeric, lapsed numeric)
-LANGUAGE sql STABLE AS $$
-    SELECT day, sum(matured), sum(unspent), sum(lapsed)
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan AS $$
+DECLARE
+    totalled bigint := ledger.totalled_through();
+    still_valid date := ledger.first_valid_expiry(p_to, p_today);
+BEGIN
+    RETURN QUERY
+    SELECT c.day, coalesce(sum(c.matured) FILTER (WHERE c.day < still_valid), 0),
+           coalesce(sum(c.unspent) FILTER (WHERE c.day < still_valid), 0), sum(c.lapsed)
+    FROM ledger.cohort_rows(totalled) c
+    WHERE c.day BETWEEN p_from AND p_to AND (c.matured <> 0 OR c.unspent <> 0 OR c.lapsed <> 0)
+    GROUP BY c.day;
+END $$;
+
+-- Some movements on each day of a period, with how many entries make them up and between which ids.
+CREATE OR REPLACE FUNCTION ledger.movement_days(p_movements ledger.movement[], p_from date, p_to date)
+RETURNS SETOF ledger.daily_movement
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan AS $$
+DECLARE
+    totalled bigint := ledger.totalled_through();
+BEGIN
+    RETURN QUERY
+    SELECT movement, day, sum(points), sum(entries)::bigint, min(first_id), max(last_id)
     FROM (
-        SELECT d.expiration_date AS day, d.amount AS matured, d.amount AS unspent, 0::bigint AS lapsed
-        FROM ledger.deposit d
-        WHERE d.expiration_date >= p_from
-            AND d.expiration_date < ledger.first_valid_expiry(p_to, p_today)
+        SELECT * FROM ledger.daily_movement
         UNION ALL
-        SELECT a.expiration_date, CASE WHEN w.id IS NULL THEN 0 ELSE -a.amount END, -a.amount, 0
-        FROM ledger.deposit_withdraw a
-        LEFT JOIN ledger.withdraw w
-            ON w.user_id = a.user_id AND w.id = a.withdraw_id AND w.deposit_id IS NOT NULL
-        WHERE a.expiration_date >= p_from
-            AND a.expiration_date < ledger.first_valid_expiry(p_to, p_today)
-            AND a.business_date <= a.expiration_date
-        UNION ALL
-        SELECT a.business_date, 0, 0, -a.amount FROM ledger.deposit_withdraw a
-        WHERE a.business_date BETWEEN p_from AND p_to AND a.business_date > a.expiration_date
-    ) movements
-    GROUP BY day
-$$;
+        SELECT movement, day, points::numeric, 1::bigint, entry_id, entry_id
+        FROM ledger.movement_changes() WHERE entry_id > totalled
+    ) stored_and_live
+    WHERE movement = ANY (p_movements) AND day BETWEEN p_from AND p_to
+    GROUP BY movement, day;
+END $$;
 
 -- The P&L on each day of a period. Spent, returned and revoked come from withdraw, not from the
 -- allocations, so that reconciling them with the balance sheet is a proof that can fail.
@@ -52,21 +91,40 @@ RETURNS TABLE (
     day date, granted numeric, spent numeric, returned numeric, revoked numeric, expired numeric
 ) LANGUAGE sql STABLE AS $$
     SELECT day,
-           coalesce(sum(amount) FILTER (WHERE kind = 'grant'), 0),
-           coalesce(sum(amount) FILTER (WHERE kind = 'spend'), 0),
-           coalesce(-sum(amount) FILTER (WHERE kind = 'cancellation'), 0),
-           coalesce(sum(amount) FILTER (WHERE kind = 'revocation'), 0),
-           coalesce(sum(amount) FILTER (WHERE kind = 'expiry'), 0)
+           coalesce(sum(points) FILTER (WHERE movement = 'granted'), 0),
+           coalesce(sum(points) FILTER (WHERE movement = 'spent'), 0),
+           coalesce(sum(points) FILTER (WHERE movement = 'returned'), 0),
+           coalesce(sum(points) FILTER (WHERE movement = 'revoked'), 0),
+           coalesce(sum(points) FILTER (WHERE movement = 'expired'), 0)
     FROM (
-        SELECT d.business_date AS day, 'grant' AS kind, sum(d.amount) AS amount FROM ledger.deposit d
-        WHERE d.business_date BETWEEN p_from AND p_to AND d.kind <> 'extension'
-        GROUP BY d.business_date
+        SELECT day, movement::text, points
+        FROM ledger.movement_days('{granted,spent,returned,revoked}', p_from, p_to)
         UNION ALL
-        SELECT w.business_date, w.kind::text, sum(w.amount) FROM ledger.withdraw w
-        WHERE w.business_date BETWEEN p_from AND p_to AND w.kind <> 'extension'
-        GROUP BY w.business_date, w.kind
-        UNION ALL
-        SELECT b.day, 'expiry', b.unspent + b.lapsed FROM ledger.breakage(p_from, p_to, p_today) b
+        SELECT day, 'expired', unspent + lapsed FROM ledger.breakage(p_from, p_to, p_today)
     ) totals
     GROUP BY day
+$$;
+
+-- The movements of each cohort and category up to p_to, cut into parts that begin on p_starts.
+-- Part 0 is everything before the first of those days.
+CREATE OR REPLACE FUNCTION ledger.cohort_movements(p_starts date[], p_to date, p_today date)
+RETURNS TABLE (
+    part integer, cohort date, category ledger.category,
+    granted numeric, spent numeric, returned numeric, revoked numeric, expired numeric
+) LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan AS $$
+DECLARE
+    totalled bigint := ledger.totalled_through();
+    still_valid date := ledger.first_valid_expiry(p_to, p_today);
+BEGIN
+    RETURN QUERY
+    SELECT width_bucket(c.day, p_starts), c.cohort, c.category,
+           sum(c.granted), sum(c.spent), sum(c.returned), sum(c.revoked),
+           coalesce(sum(c.unspent) FILTER (WHERE c.day < still_valid), 0) + sum(c.lapsed)
+    FROM ledger.cohort_rows(totalled) c WHERE c.day <= p_to
+    GROUP BY 1, 2, 3;
+END $$;
+
+-- The date of the ledger's first entry.
+CREATE OR REPLACE FUNCTION ledger.first_day() RETURNS date LANGUAGE sql STABLE AS $$
+    SELECT min(day) FROM ledger.movement_days('{granted}', '-infinity', 'infinity')
 $$;

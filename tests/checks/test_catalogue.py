@@ -1,11 +1,16 @@
 """Each check is shown to fail: a superuser plants the fault, and the check names it."""
 
+from datetime import date
+
 import pytest
 
 from tests.support.stories import split_spend
+from webapp.closing.close import close_through
+from webapp.totals.upkeep import advance_totals, rebuild_totals
 
 MATCH, OVERDRAWN = "withdraws_match_allocations", "grants_not_overdrawn"
 RECONCILE, CACHES = "books_reconcile", "caches_match_ledger"
+TOTALS, DIGESTS = "totals_match_ledger", "closed_months_match_digests"
 
 
 @pytest.fixture
@@ -79,3 +84,57 @@ def test_errors_that_cancel_out_between_members_do_not_hide(books, story):
         "UPDATE ledger.withdraw SET amount = amount + CASE user_id WHEN 'M1' THEN 1 ELSE -1 END"
     )
     assert [violation.user_id for violation in books.violations()[RECONCILE]] == ["M1", "sound"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "problem"),
+    [
+        (
+            "UPDATE ledger.daily_movement SET points = 1 WHERE movement = 'spent'",
+            "P&L totals for 1",
+        ),
+        ("UPDATE ledger.daily_movement SET last_id = 0 WHERE movement = 'spent'", "P&L totals"),
+        ("DELETE FROM ledger.daily_cohort WHERE day = '2025-03-31'", "of issue for 31 Mar 2025"),
+        ("UPDATE ledger.daily_holding SET category = 'paid' WHERE points = 10", "balance sheet"),
+        ("UPDATE ledger.month_snapshot SET points = 9 WHERE day = '2025-01-31'", "month-end"),
+        ("UPDATE ledger.totals_watermark SET entry_id = 99", "not posted yet"),
+    ],
+)
+def test_damaged_totals_are_found_and_rebuilt(books, story, fault, problem):
+    advance_totals(books.connection)
+    books.tamper(fault)
+    [(check, [violation])] = books.violations().items()
+    assert (check, problem in violation.problem) == (TOTALS, True)
+
+    rebuild_totals(books.connection)
+    assert books.violations() == {}
+
+
+@pytest.mark.parametrize(
+    ("fault", "problem"),
+    [
+        (
+            "UPDATE ledger.deposit SET note = '' WHERE reference = 'order-1002'",
+            "Feb 2025 no longer",
+        ),
+        ("UPDATE ledger.withdraw SET actor = 'someone'", "Mar 2025 no longer"),
+        ("DELETE FROM ledger.deposit_withdraw WHERE amount = 50", "closed: 3. Rows now: 2."),
+        (
+            "INSERT INTO ledger.valuation (effective_from, point_value, actor, created_at)"
+            " VALUES ('2020-01-01', 5, 'psql', now())",
+            "Jan 2025 no longer",
+        ),
+        ("DELETE FROM ledger.month_close WHERE month = '2025-02-01'", "Feb 2025 is missing"),
+        ("DELETE FROM ledger.month_close WHERE month = '2025-01-01'", "Feb 2025 does not follow"),
+        (
+            "UPDATE ledger.month_close SET digest = sha256('') WHERE month = '2025-02-01'",
+            "Mar 2025 does not follow",
+        ),
+        ("UPDATE ledger.settings SET closed_through = NULL", "take entries again"),
+    ],
+)
+def test_a_change_to_a_closed_month_is_found(books, story, database_url, fault, problem):
+    books.on("2025-04-01")
+    close_through(database_url, date(2025, 3, 1), "test")
+    books.tamper(fault)
+    assert problem in " ".join(violation.problem for violation in books.violations()[DIGESTS])

@@ -12,6 +12,7 @@ from webapp.checks.catalogue import CHECKS, find_violations
 from webapp.checks.runs import RUN_LOCK
 from webapp.database.connection import Connection, connect, fetch_value, snapshot
 from webapp.errors import PointbookError
+from webapp.totals.upkeep import advance_totals
 
 _log = logging.getLogger(__name__)
 
@@ -51,6 +52,7 @@ def _complete(database_url: str, record: Connection, run_id: int) -> None:
     with record:
         error = None
         try:
+            advance_totals(record)
             _scan(database_url, record, run_id)
         except (psycopg.Error, PointbookError) as failure:
             _log.warning("Check run %s stopped: %s", run_id, failure)

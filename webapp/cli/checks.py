@@ -51,5 +51,6 @@ def _print(result: Result) -> None:
         return
     click.echo(f"FAILED  {result.check.title}: {show_count(result.violations, 'violation')}")
     for violation in result.sample[:_SHOWN_VIOLATIONS]:
-        click.echo(f"          {violation.user_id}: {violation.problem}")
+        member = f"{violation.user_id}: " if violation.user_id else ""
+        click.echo(f"          {member}{violation.problem}")
     click.echo(f"        {result.check.remedy}")

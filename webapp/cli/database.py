@@ -2,7 +2,8 @@
 
 import click
 
-from webapp.cli.shell import open_ledger, say
+from webapp.audit.record import Action, record
+from webapp.cli.shell import actor, open_ledger, say
 from webapp.config import Config
 from webapp.database import migrations, server
 from webapp.database.connection import connect
@@ -44,4 +45,6 @@ def migrate() -> None:
 def rebuild_caches() -> None:
     """Work out every cached figure again from the three tables."""
     with open_ledger() as connection:
-        say(f"Rebuilt the caches of {show_count(caches.rebuild_caches(connection), 'member')}.")
+        members = show_count(caches.rebuild_caches(connection), "member")
+        record(connection, actor(), Action.REBUILD_CACHES, f"The totals, and {members}")
+    say(f"Rebuilt the totals, and the caches of {members}.")

@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import date
+from decimal import Decimal
 
 import click
 
-from webapp.cli.shell import DateType, json_option, open_ledger, print_json
+from webapp.cli.shell import DateType, json_option, open_ledger, print_json, say
 from webapp.database.connection import snapshot
 from webapp.ledger.balances import holding_of
 from webapp.ledger.members import get_member
+from webapp.money.currency import show_amount
+from webapp.money.roll_forward import money_report
 from webapp.reports.periods import Period
 from webapp.reports.profit_and_loss import profit_and_loss
-from webapp.wording import show_count, show_day, show_expiry, show_number
+from webapp.wording import show_count, show_day, show_expiry
 
 
 @click.command()
@@ -48,8 +51,9 @@ def balance(member: str, as_of: date | None, as_json: bool) -> None:
 def report(first: date, last: date, as_json: bool) -> None:
     """Show a period's P&L, reconciled with the balance sheet."""
     period = Period(first, last)
-    with open_ledger() as connection:
+    with open_ledger() as connection, snapshot(connection):
         result = profit_and_loss(connection, period)
+        money = money_report(connection, [period])
     figures = {
         "opening": result.total.opening,
         **asdict(result.total.movements),
@@ -57,12 +61,21 @@ def report(first: date, last: date, as_json: bool) -> None:
         "difference": result.difference,
     }
     if as_json:
-        print_json({"from": first, "to": last, **figures})
+        amounts = money and {"currency": money.currency.code, **money.total.by_name()}
+        print_json({"from": first, "to": last, **figures, "money": amounts})
         return
     click.echo(
         f"Points from {show_day(first)}, with the closing balance {_when(last, result.today)}"
     )
     _print_figures(list(figures.items()))
+    if money is None:
+        say("These points have no value in money. Give them one with `pointbook valuation set`.")
+        return
+    click.echo(f"The liability in {money.currency.code}")
+    lines = ("opening", "granted", "revoked", "redemption", "breakage", "closing")
+    _print_figures([(line, getattr(money.total, line)) for line in lines])
+    if money.unvalued_points:
+        say(f"Left out: {show_count(money.unvalued_points)} granted before the first valuation.")
 
 
 def _when(day: date, today: date) -> str:
@@ -71,6 +84,6 @@ def _when(day: date, today: date) -> str:
     return f"{'projected for' if day > today else 'at'} the close of {show_day(day)}"
 
 
-def _print_figures(figures: Sequence[tuple[str, int]]) -> None:
-    for label, points in figures:
-        click.echo(f"  {label:<20}{show_number(points):>18}")
+def _print_figures(figures: Sequence[tuple[str, int | Decimal]]) -> None:
+    for label, figure in figures:
+        click.echo(f"  {label:<20}{show_amount(Decimal(figure)):>18}")

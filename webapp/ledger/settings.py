@@ -30,7 +30,7 @@ def read_settings(connection: Connection) -> Settings:
 def configure(
     connection: Connection, *, time_zone: str | None = None, currency: str | None = None
 ) -> Settings:
-    """Set what is given. The time zone is fixed once the ledger has entries."""
+    """Set what is given. Entries fix the time zone, and a point value fixes the currency."""
     with translating_refusals():
         connection.execute(
             "UPDATE ledger.settings"
@@ -84,5 +84,5 @@ def has_entries(connection: Connection) -> bool:
 
 def first_day(connection: Connection) -> date | None:
     """The date of the ledger's first entry."""
-    day: date | None = fetch_value(connection, "SELECT min(business_date) FROM ledger.deposit")
+    day: date | None = fetch_value(connection, "SELECT ledger.first_day()")
     return day

@@ -1,4 +1,4 @@
-"""Runs of whole days, and cutting them into months or years."""
+"""Runs of whole days, and cutting them into months, quarters or years."""
 
 import calendar
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from enum import StrEnum
 
 from webapp.ledger.refusals import RefusalError
+from webapp.ledger.values import EARLIEST_DAY, parse_date
 from webapp.wording import show_day, show_month
 
 ONE_DAY = timedelta(days=1)
@@ -21,27 +22,51 @@ def month_start(day: date, months_on: int = 0) -> date:
     return date(year, month + 1, 1)
 
 
+def months_between(start: date, end: date) -> int:
+    return (end.year - start.year) * 12 + end.month - start.month
+
+
+def parse_month(text: str) -> date:
+    """The first day of a month written as 2026-03."""
+    try:
+        return parse_date(f"{text.strip()}-01")
+    except RefusalError:
+        raise RefusalError(
+            "invalid_month", f"{text[:40]!r} is not a month. Write it as in 2026-03."
+        ) from None
+
+
 class Unit(StrEnum):
+    """Quarters and years are fiscal: they count from the month `year_starts`."""
+
     DAY = "day"
     MONTH = "month"
+    QUARTER = "quarter"
     YEAR = "year"
 
-    def first_day(self, day: date) -> date:
-        """The start of the day, month or year that `day` falls in."""
-        if self is Unit.YEAR:
-            return day.replace(month=1, day=1)
-        return month_start(day) if self is Unit.MONTH else day
+    def first_day(self, day: date, year_starts: int = 1) -> date:
+        """The start of the day, month, quarter or year that `day` falls in."""
+        if self is Unit.DAY:
+            return day
+        return month_start(day, -((day.month - year_starts) % self._months))
 
-    def last_day(self, day: date) -> date:
-        """The end of the day, month or year that `day` falls in."""
-        if self is Unit.YEAR:
-            return day.replace(month=12, day=31)
-        return month_end(day) if self is Unit.MONTH else day
+    def last_day(self, day: date, year_starts: int = 1) -> date:
+        """The end of the day, month, quarter or year that `day` falls in."""
+        if self is Unit.DAY:
+            return day
+        first = self.first_day(day, year_starts)
+        return month_end(month_start(first, min(self._months - 1, months_between(first, date.max))))
 
-    def label(self, day: date) -> str:
-        if self is Unit.YEAR:
-            return str(day.year)
-        return show_month(day) if self is Unit.MONTH else show_day(day)
+    def label(self, day: date, year_starts: int = 1) -> str:
+        if self in (Unit.DAY, Unit.MONTH):
+            return show_month(day) if self is Unit.MONTH else show_day(day)
+        year = Unit.YEAR.first_day(day, year_starts).year
+        name = str(year) if year_starts == 1 else f"FY{year}/{(year + 1) % 100:02}"
+        return name if self is Unit.YEAR else f"Q{(day.month - year_starts) % 12 // 3 + 1} {name}"
+
+    @property
+    def _months(self) -> int:
+        return {Unit.MONTH: 1, Unit.QUARTER: 3, Unit.YEAR: 12}[self]
 
 
 @dataclass(frozen=True)
@@ -70,8 +95,23 @@ class Period:
             return Unit.DAY
         return Unit.MONTH if self.days <= 5 * 366 else Unit.YEAR
 
-    def split(self, unit: Unit) -> list["Period"]:
-        parts = [Period(self.first, min(unit.last_day(self.first), self.last))]
+    @property
+    def previous(self) -> "Period | None":
+        """The period to compare with: as many months back if this starts one, else as many days."""
+        if self.first.day != 1:
+            if (self.first - EARLIEST_DAY).days < self.days:
+                return None
+            return Period(self.first - timedelta(self.days), self.first - ONE_DAY)
+        months = months_between(self.first, self.last) + 1
+        if months_between(EARLIEST_DAY, self.first) < months:
+            return None
+        last = self.first - ONE_DAY
+        if self.last != month_end(self.last):
+            last = last.replace(day=min(self.last.day, last.day))
+        return Period(month_start(self.first, -months), last)
+
+    def split(self, unit: Unit, year_starts: int = 1) -> list["Period"]:
+        parts = [Period(self.first, min(unit.last_day(self.first, year_starts), self.last))]
         while parts[-1].last < self.last:
             if len(parts) == MAX_PARTS:
                 raise RefusalError(
@@ -79,5 +119,5 @@ class Period:
                     f"That is more than {MAX_PARTS:,} {unit}s. Shorten the period.",
                 )
             first = parts[-1].last + ONE_DAY
-            parts.append(Period(first, min(unit.last_day(first), self.last)))
+            parts.append(Period(first, min(unit.last_day(first, year_starts), self.last)))
         return parts

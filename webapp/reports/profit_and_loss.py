@@ -1,11 +1,13 @@
 """The P&L for a period, reconciled with the balance sheet at both ends."""
 
 from bisect import bisect_left
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import date
+from operator import add
 
 from webapp.database.connection import Connection, snapshot
 from webapp.ledger import settings
+from webapp.reports.accounting import read_accounting
 from webapp.reports.balance_sheet import outstanding
 from webapp.reports.periods import ONE_DAY, Period, Unit
 
@@ -19,7 +21,15 @@ class Movements:
     expired: int = 0
 
     def __add__(self, other: "Movements") -> "Movements":
-        return Movements(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Movements(*map(add, vars(self).values(), vars(other).values()))
+
+    @property
+    def issued(self) -> int:
+        return self.granted - self.revoked
+
+    @property
+    def redeemed(self) -> int:
+        return self.spent - self.returned
 
     @property
     def net(self) -> int:
@@ -47,10 +57,15 @@ class ProfitAndLoss:
     today: date
     # From the balance sheet, not from the movements, so that `difference` can be other than 0.
     closing: int
+    # The month in which the fiscal year starts.
+    year_starts: int = 1
 
     @property
     def difference(self) -> int:
         return self.total.closing - self.closing
+
+    def label(self, part: RollForward) -> str:
+        return self.unit.label(part.period.first, self.year_starts)
 
 
 def profit_and_loss(
@@ -59,13 +74,14 @@ def profit_and_loss(
     unit = unit or period.natural_unit
     with snapshot(connection):
         today = settings.today(connection)
+        year_starts = read_accounting(connection).year_starts
         opening = outstanding(connection, period.first - ONE_DAY, today=None)
         closing = outstanding(connection, period.last, today)
         days = connection.execute(
             "SELECT * FROM ledger.movements(%s, %s, %s)", [period.first, period.last, today]
         ).fetchall()
 
-    periods = period.split(unit)
+    periods = period.split(unit, year_starts)
     movements = [Movements()] * len(periods)
     for day, *figures in days:
         position = bisect_left(periods, day, key=lambda part: part.last)
@@ -75,4 +91,4 @@ def profit_and_loss(
     for part, moved in zip(periods, movements, strict=True):
         parts.append(RollForward(part, parts[-1].closing if parts else opening, moved))
     total = RollForward(period, opening, sum(movements, Movements()))
-    return ProfitAndLoss(total, parts, unit, today, closing)
+    return ProfitAndLoss(total, parts, unit, today, closing, year_starts)

@@ -1,11 +1,10 @@
 """When held points expire, as a chart: for one member, or for the whole ledger."""
 
 from collections import Counter
-from datetime import date
 
 from webapp.ledger.balances import Holding
 from webapp.ledger.values import NEVER
-from webapp.reports.periods import month_start
+from webapp.reports.periods import month_start, months_between
 from webapp.web.charts import Chart, Series, bar_chart
 from webapp.wording import show_month
 
@@ -20,10 +19,10 @@ def expiry_chart(holding: Holding) -> Chart | None:
     later: Counter[int] = Counter()
     for bucket in holding.buckets:
         if bucket.expires_on != NEVER:
-            month = min(_months_between(holding.as_of, bucket.expires_on), _MOST_MONTHS)
+            month = min(months_between(holding.as_of, bucket.expires_on), _MOST_MONTHS)
             is_soon = (bucket.expires_on - holding.as_of).days <= _SOON_DAYS
             (soon if is_soon else later)[month] += bucket.points
-    shown = min(max(_FEWEST_MONTHS - 1, *soon, *later, 0), _months_between(holding.as_of, NEVER))
+    shown = min(max(_FEWEST_MONTHS - 1, *soon, *later, 0), months_between(holding.as_of, NEVER))
     months = range(shown + 1)
     return bar_chart(
         "Points by the month in which they expire",
@@ -36,7 +35,3 @@ def expiry_chart(holding: Holding) -> Chart | None:
             Series("Expire later", "left", [later[m] for m in months]),
         ],
     )
-
-
-def _months_between(start: date, end: date) -> int:
-    return (end.year - start.year) * 12 + end.month - start.month

@@ -1,0 +1,1 @@
+"""Month close: fixing a month's entries, figures and digest for good."""

@@ -1,0 +1,1 @@
+"""Points as money: valuations, revenue and liability, and the journal."""
