@@ -4,12 +4,13 @@ Every one takes `actor` (who is posting), an optional `reference` that makes a r
 `at`, a past time that only an import may give.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
-from psycopg import sql
 from psycopg.rows import dict_row
 
 from webapp.database.connection import Connection
@@ -18,6 +19,14 @@ from webapp.ledger.refusals import RefusalError, require_storable, translating_r
 _LARGEST_ID = 2**63 - 1
 # PostgreSQL fails on a number with more digits after the point, before any function sees it.
 _LONGEST_NUMERIC = 16383
+
+
+@dataclass(frozen=True)
+class CheckedActor:
+    """SQL that names the actor or refuses them. It runs in the write's own statement, before it."""
+
+    expression: str
+    params: Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -89,7 +98,7 @@ def grant(
     member: str,
     points: int,
     *,
-    actor: str,
+    actor: str | CheckedActor,
     expires_on: date | None = None,
     category: str | None = None,
     reference: str | None = None,
@@ -110,7 +119,7 @@ def spend(
     member: str,
     points: int,
     *,
-    actor: str,
+    actor: str | CheckedActor,
     reference: str | None = None,
     reason: str | None = None,
     note: str | None = None,
@@ -128,7 +137,7 @@ def cancel(
     member: str,
     spend_id: int,
     *,
-    actor: str,
+    actor: str | CheckedActor,
     reason: str,
     points: int | None = None,
     grace_days: int | None = None,
@@ -151,7 +160,7 @@ def revoke(
     member: str,
     grant_id: int,
     *,
-    actor: str,
+    actor: str | CheckedActor,
     reason: str,
     points: int | None = None,
     reference: str | None = None,
@@ -172,7 +181,7 @@ def extend(
     grant_id: int,
     expires_on: date,
     *,
-    actor: str,
+    actor: str | CheckedActor,
     reason: str,
     reference: str | None = None,
     note: str | None = None,
@@ -186,7 +195,7 @@ def extend(
 
 def _common(
     member: str,
-    actor: str,
+    actor: str | CheckedActor,
     reference: str | None,
     reason: str | None,
     note: str | None,
@@ -214,15 +223,19 @@ def _call(
             require_storable(name, value)
         elif name in ("points", "grace_days") and isinstance(value, int | float | Decimal):
             arguments[name] = _numeric(value)
-    query = sql.SQL("SELECT * FROM {}({})").format(
-        sql.Identifier("ledger", function),
-        sql.SQL(", ").join(
-            sql.SQL("{} => {}").format(sql.Identifier(f"p_{name}"), sql.Placeholder(name))
-            for name in arguments
-        ),
-    )
+    actor = arguments.pop("actor")
+    if not isinstance(actor, CheckedActor):
+        actor = CheckedActor("%(actor)s", {"actor": actor})
+    query = _statement(function, tuple(arguments), actor.expression)
     with translating_refusals(), connection.cursor(row_factory=dict_row) as cursor:
-        return cursor.execute(query, arguments).fetchall()[0]
+        return cursor.execute(query, {**arguments, **actor.params}).fetchall()[0]
+
+
+@cache
+def _statement(function: str, names: tuple[str, ...], actor: str) -> str:
+    """One text for each operation, which psycopg prepares once a connection has sent it often."""
+    arguments = ", ".join(f"p_{name} => %({name})s" for name in names)
+    return f"SELECT * FROM ledger.{function}({arguments}, p_actor => {actor})"
 
 
 def _numeric(value: float | Decimal) -> Decimal:
