@@ -1,0 +1,9 @@
+import pytest
+
+from tests.support.shop import Shop
+
+
+@pytest.fixture
+def shop(app, connection, books):
+    books.on("2025-03-01")
+    return Shop(app, connection)

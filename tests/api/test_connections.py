@@ -1,0 +1,88 @@
+import re
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+from psycopg.pq import Trace
+
+from tests.support.shop import problem
+from webapp.database.connection import connect, fetch_value
+
+SPENDS = "/members/M1/spends"
+OTHERS = "FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
+END_OTHERS = f"SELECT pg_terminate_backend(pid, 10000) {OTHERS} AND backend_type = 'client backend'"
+
+
+def pool_of(app):
+    return app.extensions["api"].extensions["backend"].pool
+
+
+def test_a_spend_is_one_round_trip_of_a_prepared_statement(app, shop, books, tmp_path):
+    books.grant(100)
+    for number in range(10):
+        shop.post(SPENDS, points=1, reference=str(number))
+    with pool_of(app).connection() as pooled:
+        wire = pooled.pgconn
+    with (tmp_path / "trace").open("w") as trace:
+        wire.trace(trace.fileno())
+        wire.set_trace_flags(Trace.SUPPRESS_TIMESTAMPS)
+        assert shop.post(SPENDS, points=1, reference="traced").status_code == 201
+        wire.untrace()
+    sent = re.findall(r"^F\t\d+\t(\w+)", (tmp_path / "trace").read_text(errors="replace"), re.M)
+    assert sent == ["Bind", "Describe", "Execute", "Sync"]
+
+
+def test_connections_that_the_server_ended_are_replaced_with_no_failed_call(app, shop, books):
+    books.grant(100)
+    with ExitStack() as leases:
+        for _ in range(3):
+            leases.enter_context(pool_of(app).connection())
+    assert len(books.connection.execute(END_OTHERS).fetchall()) == 3
+    with ExitStack() as leases:
+        for balance in (99, 98, 97):
+            assert shop.post(SPENDS, points=1).json["balance"] == balance
+            leases.enter_context(pool_of(app).connection())
+
+
+def test_a_database_that_is_down_gives_503_until_it_is_back(shop, books, connection, postgres):
+    books.grant(100)
+    shop.get("/members/M1")
+    allow = f"ALTER DATABASE {connection.info.dbname} ALLOW_CONNECTIONS "
+    with connect(postgres.url) as server:
+        server.execute(allow + "false")
+        connection.execute(END_OTHERS)
+        for response in (shop.post(SPENDS, points=1), shop.get("/members/M1")):
+            assert problem(response) == (503, "database_unavailable")
+            assert response.headers["Retry-After"] == "2"
+        assert shop.get("/docs").status_code == 200
+        server.execute(allow + "true")
+    assert shop.post(SPENDS, points=1).json["balance"] == 99
+
+
+def test_a_write_that_loses_its_connection_is_left_for_the_caller_to_retry(shop, books, connection):
+    books.grant(100)
+    with ThreadPoolExecutor(1) as thread, connection.transaction():
+        connection.execute("SELECT ledger.lock_member('M1')")
+        waiting = thread.submit(shop.post, SPENDS, points=1, reference="a")
+        blocked = "SELECT pid FROM pg_locks WHERE pg_backend_pid() = ANY(pg_blocking_pids(pid))"
+        while not (pid := fetch_value(connection, blocked)):
+            assert not waiting.done()
+            time.sleep(0.01)
+        connection.execute("SELECT pg_terminate_backend(%s)", [pid])
+        assert problem(waiting.result(30)) == (503, "database_unavailable")
+    assert shop.post(SPENDS, points=1, reference="a").status_code == 201
+    assert books.balance() == 99
+
+
+def test_a_lock_or_statement_timeout_gives_503_and_writes_nothing(app, shop, books, connection):
+    books.grant(100)
+    cancel = f"{SPENDS}/{books.spend(10).id}/cancel"
+    for setting in ("lock_timeout", "statement_timeout"):
+        with pool_of(app).connection() as pooled:
+            pooled.execute(f"SET {setting} = '50ms'")
+        with connection.transaction():
+            connection.execute("SELECT ledger.lock_member('M1')")
+            assert problem(shop.post(SPENDS, points=1)) == (503, "timed_out")
+            assert problem(shop.post(cancel, reason="Back")) == (503, "timed_out")
+        pooled.execute(f"RESET {setting}")
+    assert shop.post(SPENDS, points=1).json["balance"] == 89

@@ -1,0 +1,45 @@
+"""The JSON API. It is an app of its own, so that no cookie, form or error page can touch it."""
+
+import weakref
+
+from flask import Flask, Response
+from flask.json.provider import DefaultJSONProvider
+
+from webapp import resources
+from webapp.api import docs, openapi, problems
+from webapp.api.addresses import CONVERTERS, Mount
+from webapp.api.calls import Backend
+from webapp.api.pool import Pool
+from webapp.tokens.credentials import UseLog
+
+
+def mount_api(pages: Flask, database_url: str) -> None:
+    """Have `pages` hand every request under /api/v1 to the API."""
+    api = pages.extensions["api"] = create_api(database_url)
+    pages.wsgi_app = Mount(api, otherwise=pages.wsgi_app)  # type: ignore[method-assign]
+
+
+def create_api(database_url: str) -> Flask:
+    api = Flask(__name__, static_folder=None, template_folder=resources.TEMPLATES)
+    api.json = _FieldsInOrder(api)
+    api.url_map.converters.update(CONVERTERS)
+    # Merging would redirect /members//grants, a call with an empty id, to somewhere else.
+    api.url_map.merge_slashes = False
+    pool = Pool(database_url)
+    weakref.finalize(api, pool.close)
+    api.extensions["backend"] = Backend(pool, UseLog())
+    problems.init_app(api)
+    api.after_request(_add_headers)
+    for blueprint in (*openapi.BLUEPRINTS, docs.blueprint):
+        api.register_blueprint(blueprint)
+    return api
+
+
+class _FieldsInOrder(DefaultJSONProvider):
+    sort_keys = False
+
+
+def _add_headers(response: Response) -> Response:
+    response.headers.add("Cache-Control", "no-store")
+    response.headers.add("X-Content-Type-Options", "nosniff")
+    return response

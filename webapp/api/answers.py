@@ -1,0 +1,204 @@
+"""What the API answers. Every field is always there, and null where it does not apply."""
+
+from typing import Any
+
+from marshmallow import Schema, fields
+
+from webapp.ledger.values import CATEGORIES
+
+_ENTRY_KINDS = ["grant", "grace", "spend", "cancellation", "revocation", "extension"]
+
+
+def _field(kind: type[fields.Field[Any]], description: str, *of: Any, **options: Any) -> Any:
+    return kind(*of, required=True, metadata={"description": description}, **options)
+
+
+def _number(description: str, **options: Any) -> Any:
+    return _field(fields.Integer, description, **options)
+
+
+def _text(description: str, **options: Any) -> Any:
+    return _field(fields.String, description, **options)
+
+
+def _day(description: str, **options: Any) -> Any:
+    return _field(fields.Date, description, **options)
+
+
+def _list(item: type[Schema], description: str, **options: Any) -> Any:
+    return _field(fields.Nested, description, item, many=True, **options)
+
+
+def _choice(values: list[Any], description: str) -> Any:
+    metadata = {"description": description, "enum": values}
+    return fields.String(required=True, allow_none=None in values, metadata=metadata)
+
+
+class Allocation(Schema):
+    grant_id = _text("The grant's id.")
+    expires_on = _day("The grant's last valid day.")
+    points = _number("The points that moved.")
+
+
+class Return(Allocation):
+    lapsed = _number("Of those, the points that lapsed because the grant had expired.")
+    revoked = _number("Of those, the points that paid the shortfall of an earlier revocation.")
+
+
+class _Posted(Schema):
+    id = _text("The entry's id.")
+    replayed = _field(fields.Boolean, "True if an earlier call with this reference posted it.")
+    balance = _number("The balance just after the entry. A replay does not bring it up to date.")
+
+
+class Granted(_Posted):
+    expires_on = _day("The last valid day. 9999-12-31 means never.")
+
+
+class Spent(_Posted):
+    allocations = _list(Allocation, "The grants drawn on, soonest expiry first.")
+
+
+class Cancelled(_Posted):
+    returned = _number("The points of the spend that were reversed, `lapsed` and `revoked` too.")
+    lapsed = _number("Of those, the points whose grant had expired.")
+    revoked = _number("Of those, the points that paid the shortfall of an earlier revocation.")
+    allocations = _list(Return, "The grants given back to, last drawn first.", attribute="returns")
+    grace_grant_id = _text("The grant that replaces the lapsed points.", allow_none=True)
+    grace_expires_on = _day("That grant's last valid day.", allow_none=True)
+
+
+class Revoked(_Posted):
+    revoked = _number("The points taken back.")
+    shortfall = _number("The points asked for that were already spent.")
+    allocations = _list(Allocation, "What was taken from the grant and its extensions.")
+
+
+class Extended(_Posted):
+    points = _number("The points that now last longer.")
+    new_grant_id = _text("The grant that holds them. Use this id to extend them again.")
+
+
+class Bucket(Schema):
+    expires_on = _day("The last valid day. 9999-12-31 means never.")
+    points = _number("The points that last until then.")
+
+
+class BalanceSheet(Schema):
+    as_of = _day("The day that the figures are for.")
+    balance = _number("The points held.", attribute="points")
+    buckets = _list(Bucket, "The same points by expiry date, soonest first.")
+
+
+class Balance(BalanceSheet):
+    member = _text("The member's id.")
+
+
+class Member(Schema):
+    id = _text("The member's id.")
+    name = _text("The member's name.", allow_none=True)
+    email = _text("The member's e-mail address.", allow_none=True)
+    balance = _number("The points that can be spent now.")
+    next_expiry = _field(fields.Nested, "The points that expire first.", Bucket, allow_none=True)
+
+
+class Entry(Schema):
+    id = _text("The entry's id.")
+    member = _text("The member's id.")
+    kind = _choice(_ENTRY_KINDS, "`grace` is a grant that replaces lapsed points.")
+    points = _number("The entry's size, never negative.")
+    date = _day("Its day in the ledger's time zone.", attribute="day")
+    posted_at = _field(fields.DateTime, "Its time, in UTC.")
+    reference = _text("The reference sent with it.", attribute="visible_reference", allow_none=True)
+    actor = _text("Who posted it, as in `token:3`, `staff:12` or `import:7`.")
+    reason = _text("Why it was posted.", allow_none=True)
+    note = _text("The note sent with it.", allow_none=True)
+    expires_on = _day("A grant's last valid day.", allow_none=True)
+    category = _choice([*CATEGORIES, None], "A grant's category.")
+    cancelled = _number("How much of a spend has been cancelled.", allow_none=True)
+    spend_id = _text("The spend that a cancellation reverses.", allow_none=True)
+    grant_id = _text("The grant that a revocation or extension acts on.", allow_none=True)
+    new_grant_id = _text("The grant made by an extension, or as grace.", allow_none=True)
+
+
+class Change(Schema):
+    kind = _choice(
+        [*_ENTRY_KINDS, "expiry", "lapse"],
+        "A `lapse` follows a cancellation that returned points to an expired grant.",
+    )
+    date = _day("Its day. An expiry happens at the close of it.", attribute="day")
+    points = _number("What it added to the balance, or took if negative.")
+    balance = _number("The balance after it.")
+    entry = _field(
+        fields.Nested, "Null for an expiry. A lapse has its cancellation.", Entry, allow_none=True
+    )
+
+
+class _Page(Schema):
+    next_cursor = _text("Send it as `cursor` for the next page. Null on the last.", allow_none=True)
+
+
+class History(_Page):
+    items = _list(Change, "Newest first.")
+
+
+class Entries(_Page):
+    items = _list(Entry, "In the order of member and id.")
+
+
+class _Period(Schema):
+    first = _day("The first day.", data_key="from", attribute="period.first")
+    last = _day("The last day, included.", data_key="to", attribute="period.last")
+
+
+class ProfitAndLoss(_Period):
+    opening = _number("The points held at the start.")
+    granted = _number("Grants, grace included.")
+    spent = _number("Spends, whether or not they were cancelled later.")
+    returned = _number("Cancellations.")
+    revoked = _number("Revocations.")
+    expired = _number("Points that expired or lapsed.")
+    closing = _number("The points held at the end, from the balance sheet.")
+    difference = _number("What the movements give, less `closing`. It is 0 in sound books.")
+
+
+class Breakage(_Period):
+    matured = _number("Points whose last valid day fell in the period.")
+    unspent = _number("What was left of them.")
+    lapsed = _number("Points returned in the period to grants that had expired.")
+    expired = _number("`unspent` + `lapsed`.")
+    rate = _field(fields.Float, "`expired` ÷ `matured`.", allow_none=True)
+
+
+class BreakageReport(Breakage):
+    months = _list(Breakage, "The months in which something matured or lapsed.")
+
+
+class Check(Schema):
+    name = _text("The check's name, which does not change.")
+    title = _text("What it proves.")
+    ok = _field(fields.Boolean, "True if it ran and found nothing.")
+    violations = _number("How many it found. Null if the run stopped first.", allow_none=True)
+
+
+class Integrity(Schema):
+    ok = _field(fields.Boolean, "True only if the latest verdict is `passed`.")
+    status = _choice(["passed", "failed", "never_run"], "The latest verdict.")
+    checked_at = _field(fields.DateTime, "When that run finished.", allow_none=True)
+    checks = _list(Check, "Its results.")
+
+
+class FieldError(Schema):
+    field = _text("The field, query parameter or header.")
+    detail = _text("What is wrong with it.")
+
+
+class Problem(Schema):
+    type = _text("The address of the code's section in the docs.")
+    title = _text("The kind of problem, in words.")
+    status = _number("The HTTP status.")
+    code = _text("The kind of problem, for a program to branch on.")
+    detail = _text("What happened this time. The wording may change.")
+    errors = fields.Nested(
+        FieldError, many=True, metadata={"description": "Only with `invalid_request`."}
+    )

@@ -1,0 +1,87 @@
+"""What callers send: the bodies of writes, and the queries of reads."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+from marshmallow import Schema, fields, pre_load, validate
+
+from webapp.api.cursors import Cursor
+from webapp.api.fields import Day, QueryNumber, Text, WholeNumber, points_field, reference_field
+from webapp.ledger.values import CATEGORIES
+
+
+class _Body(Schema):
+    reference = reference_field()
+    reason = Text("Why, in words that staff will see.", most=200, allow_none=True)
+    note = Text("Anything else that staff should know.", most=2000, allow_none=True)
+
+
+class _CorrectionBody(_Body):
+    reason = Text("Why. It goes in the audit log.", least=1, most=200, required=True)
+
+
+class GrantBody(_Body):
+    points = points_field("How many points to give.", required=True)
+    expires_on = Day(
+        "The last valid day: today or later, and 9999-12-31 for never. Default: the programme's.",
+        allow_none=True,
+    )
+    category = fields.String(
+        validate=validate.OneOf(CATEGORIES),
+        allow_none=True,
+        metadata={"description": "Default: `earned`. `goodwill` also needs `corrections`."},
+    )
+
+
+class SpendBody(_Body):
+    points = points_field("How many points to spend.", required=True)
+
+
+class CancelBody(_CorrectionBody):
+    points = points_field("How many points to return. Default: all that is left of the spend.")
+    grace_days = WholeNumber(
+        "Replace points whose grant has expired with goodwill that lasts this many days.",
+        least=0,
+        most=3650,
+        allow_none=True,
+    )
+
+
+class RevokeBody(_CorrectionBody):
+    points = points_field("How many points to take back. Default: all that can be.")
+
+
+class ExtendBody(_CorrectionBody):
+    expires_on = Day("The new last valid day, after the present one.", required=True)
+
+
+class NoQuery(Schema):
+    pass
+
+
+class AsOfQuery(Schema):
+    as_of = Day("After the close of this day; a future day is a projection. Default: now.")
+
+    @pre_load
+    def _blank_is_now(self, query: Mapping[str, str], **_: Any) -> dict[str, str]:
+        return {name: value for name, value in query.items() if (name, value) != ("as_of", "")}
+
+
+class PeriodQuery(Schema):
+    first = Day("The first day.", data_key="from", required=True)
+    last = Day("The last day, included.", data_key="to", required=True)
+
+
+class _PageQuery(Schema):
+    limit = QueryNumber("The most items in a page.", least=1, most=200, load_default=50)
+
+
+class HistoryQuery(_PageQuery):
+    cursor = Cursor(str, date, int)
+
+
+class ReferenceQuery(_PageQuery):
+    reference = Text("The reference, exactly as it was sent.", least=1, most=128, required=True)
+    member = Text("Only this member's entries. Default: everyone's.", least=1, most=128)
+    cursor = Cursor(str, int)

@@ -1,0 +1,73 @@
+"""The calls that read members and their entries."""
+
+from dataclasses import asdict
+from datetime import date
+
+from webapp.api import answers, cursors, inputs
+from webapp.api.calls import Calls
+from webapp.database.connection import Connection
+from webapp.ledger import entries
+from webapp.ledger.balances import holding_of
+from webapp.ledger.members import PADDING, get_member
+
+calls = Calls("Members", "Balances, history, and entries by reference.")
+
+_MEMBER = "/members/<member:member>"
+
+
+@calls.read(f"{_MEMBER}/balance", answers.Balance, inputs.AsOfQuery, ["unknown_member"])
+def get_balance(connection: Connection, member: str, as_of: date | None = None) -> object:
+    """Get a balance
+
+    Today's is live, and includes the points that expire tonight. Any other day's is taken after
+    its close, so it leaves out the points whose last valid day it is.
+    """
+    held = holding_of(connection, member, as_of)
+    return {"member": member.strip(PADDING), "points": held.points, **vars(held)}
+
+
+@calls.read(_MEMBER, answers.Member, refusals=["unknown_member"])
+def get_details(connection: Connection, member: str) -> object:
+    """Get a member
+
+    The member's details, live balance and next expiry.
+    """
+    held = holding_of(connection, member)
+    details = asdict(get_member(connection, member))
+    return details | {"balance": held.points, "next_expiry": held.next_expiry}
+
+
+@calls.read(f"{_MEMBER}/history", answers.History, inputs.HistoryQuery, ["unknown_member"])
+def list_history(
+    connection: Connection, member: str, limit: int, cursor: tuple[str, date, int] | None = None
+) -> object:
+    """List a member's history
+
+    Every entry and expiry, newest first, with the balance after each.
+    """
+    member = get_member(connection, member).id
+    found = entries.changes_of(connection, member, after=cursor, limit=limit + 1)
+    return cursors.page(found, limit)
+
+
+@calls.read("/entries", answers.Entries, inputs.ReferenceQuery)
+def find_entries(
+    connection: Connection,
+    reference: str,
+    limit: int,
+    member: str | None = None,
+    cursor: tuple[str, int] | None = None,
+) -> object:
+    """Find entries by reference
+
+    A reference is unique per member and kind of entry, so one order may have a grant, a spend and
+    a cancellation. If nothing matches, the list is empty.
+    """
+    found = entries.entries_with_reference(
+        connection,
+        reference,
+        member=member and member.strip(PADDING),
+        after=cursor,
+        limit=limit + 1,
+    )
+    return cursors.page(found, limit)

@@ -1,0 +1,58 @@
+"""The OpenAPI document, made from the calls' own declarations."""
+
+from functools import cache
+from typing import Any
+
+from flask import Flask
+from flask_smorest import Api
+
+from webapp import __version__
+from webapp.api import members, reports, writes
+from webapp.api.addresses import CONVERTERS, ENTRY_ID
+from webapp.api.describing import SECURITY_SCHEME
+
+BLUEPRINTS = tuple(
+    calls.blueprint for calls in (writes.points, writes.corrections, members.calls, reports.calls)
+)
+
+_PATH_VALUES = {
+    "member": {
+        "type": "string",
+        "minLength": 1,
+        "maxLength": 128,
+        "description": "Your own id for the member, percent-encoded.",
+    },
+    "entry": {
+        "type": "string",
+        "pattern": f"^{ENTRY_ID}$",
+        "description": "The `id` that Pointbook gave the entry.",
+    },
+}
+
+
+class _Document(Api):  # type: ignore[misc]
+    # Each call lists its own problems.
+    DEFAULT_ERROR_RESPONSE_NAME = None
+
+
+@cache
+def document() -> dict[str, Any]:
+    """Built on an app of its own when first asked for, so that no worker waits for it to start."""
+    app = Flask(__name__)
+    app.url_map.converters.update(CONVERTERS)
+    about = "Grant, spend and refund loyalty points. Errors are RFC 9457 problem documents."
+    api = _Document(
+        app,
+        spec_kwargs={
+            "title": "Pointbook API",
+            "version": __version__,
+            "openapi_version": "3.1.0",
+            "info": {"description": about},
+        },
+    )
+    api.spec.components.security_scheme(SECURITY_SCHEME, {"type": "http", "scheme": "bearer"})
+    for name, schema in _PATH_VALUES.items():
+        api.register_converter(CONVERTERS[name], lambda _, schema=schema: schema)
+    for blueprint in BLUEPRINTS:
+        api.register_blueprint(blueprint)
+    return dict(api.spec.to_dict())

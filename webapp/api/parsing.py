@@ -1,0 +1,102 @@
+"""Reading a request strictly: whatever could be misread is refused, by name."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, cast
+
+from flask import request
+from marshmallow import Schema, ValidationError
+from werkzeug.exceptions import RequestEntityTooLarge
+
+from webapp.api.fields import reference_field
+from webapp.api.problems import InvalidFieldsError
+from webapp.ledger.refusals import RefusalError
+from webapp.tokens.credentials import Credential, digest_of
+
+MAX_BODY_BYTES = 64 * 1024
+IDEMPOTENCY_KEY = "Idempotency-Key"
+
+_MOST_ERRORS = 20
+_KEY = reference_field()
+
+
+def read_credential() -> Credential:
+    scheme, _, secret = request.environ.get("HTTP_AUTHORIZATION", "").partition(" ")
+    if scheme.lower() != "bearer" or not secret.strip():
+        raise RefusalError("missing_token", "Send the header Authorization: Bearer YOUR_TOKEN.")
+    return Credential(digest_of(secret.strip()))
+
+
+def read_query(schema: Schema) -> dict[str, Any]:
+    if not request.query_string and not schema.fields:
+        return {}
+    _require_unique(list(request.args.items(multi=True)))
+    return _load(schema, request.args)
+
+
+def read_body(schema: Schema) -> dict[str, Any]:
+    """The fields of a write, with the Idempotency-Key as its reference if it has none."""
+    fields = _load(schema, _json_object())
+    if (key := request.headers.get(IDEMPOTENCY_KEY)) is not None:
+        try:
+            key = _KEY.deserialize(key.encode("latin-1").decode(errors="surrogateescape"))
+        except ValidationError as error:
+            raise InvalidFieldsError({IDEMPOTENCY_KEY: " ".join(error.messages)}) from None
+        fields["reference"] = fields.get("reference") or key
+    return fields
+
+
+def _json_object() -> dict[str, Any]:
+    if request.mimetype != "application/json":
+        raise RefusalError(
+            "unsupported_media_type", "Send the header Content-Type: application/json."
+        )
+    try:
+        document = _DECODER.decode(_body().decode("utf-8-sig"))
+    except UnicodeDecodeError:
+        raise RefusalError("malformed_json", "The body is not UTF-8.") from None
+    except json.JSONDecodeError as error:
+        raise RefusalError("malformed_json", f"The body is not JSON. {error}.") from None
+    except (ValueError, RecursionError):
+        raise RefusalError(
+            "malformed_json", "The body is nested too deeply, or has too long a number."
+        ) from None
+    if not isinstance(document, dict):
+        raise RefusalError("malformed_json", 'The body must be an object, as in {"points": 100}.')
+    return document
+
+
+def _body() -> bytes:
+    # Werkzeug cuts a chunked body off at the limit without a word, so allow one byte more.
+    request.max_content_length = MAX_BODY_BYTES + 1
+    try:
+        body = request.get_data()
+    except RequestEntityTooLarge:
+        body = None
+    if body is None or len(body) > MAX_BODY_BYTES:
+        raise RefusalError("body_too_large", f"A body can be at most {MAX_BODY_BYTES:,} bytes.")
+    return body
+
+
+def _require_unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
+        raise InvalidFieldsError({_shown(name): "Given more than once."})
+    return fields
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_require_unique)
+
+
+def _load(schema: Schema, given: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        return cast(dict[str, Any], schema.load(given))
+    except ValidationError as error:
+        wrong = sorted(error.messages_dict.items())[:_MOST_ERRORS]
+        raise InvalidFieldsError({_shown(name): texts[0] for name, texts in wrong}) from None
+
+
+def _shown(name: str) -> str:
+    return name[:64].encode(errors="replace").decode()

@@ -1,0 +1,54 @@
+"""The API's connections. Each statement commits, so a spend is one round trip with no BEGIN."""
+
+import select
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, cast
+
+from psycopg.pq import TransactionStatus
+from sqlalchemy import QueuePool, event
+from sqlalchemy.exc import DisconnectionError
+
+from webapp.database.connection import Connection, open_connection
+
+# One for each of a worker's threads. They are opened when first needed.
+SIZE = 8
+WAIT_SECONDS = 5
+
+
+class Pool:
+    def __init__(self, url: str) -> None:
+        def connect() -> Any:
+            return open_connection(url, autocommit=True)
+
+        self._pool = QueuePool(
+            connect, pool_size=SIZE, timeout=WAIT_SECONDS, use_lifo=True, reset_on_return=None
+        )
+        event.listen(self._pool, "checkout", _require_open)
+
+    @contextmanager
+    def connection(self) -> Iterator[Connection]:
+        lease = self._pool.connect()
+        connection = cast(Connection, lease.dbapi_connection)
+        try:
+            yield connection
+        finally:
+            if connection.pgconn.transaction_status != TransactionStatus.IDLE:
+                lease.invalidate()
+                # What broke one has probably broken the rest, perhaps without a word to them.
+                self._pool.dispose()
+            lease.close()
+
+    def close(self) -> None:
+        self._pool.dispose()
+
+
+def _require_open(connection: Connection, *_: object) -> None:
+    """A server sends nothing to an idle connection but its goodbye, so this needs no round trip.
+
+    The pool then opens another, before anything is sent: a write is never tried twice.
+    """
+    socket = select.poll()
+    socket.register(connection.fileno(), select.POLLIN)
+    if socket.poll(0):
+        raise DisconnectionError

@@ -1,0 +1,79 @@
+"""The calls that read the whole ledger."""
+
+from dataclasses import asdict
+from datetime import date
+
+from webapp.api import answers, inputs
+from webapp.api.calls import Calls
+from webapp.checks import runs
+from webapp.database.connection import Connection
+from webapp.reports.balance_sheet import balance_sheet
+from webapp.reports.breakage import breakage
+from webapp.reports.periods import Period, Unit
+from webapp.reports.profit_and_loss import profit_and_loss
+
+calls = Calls("Reports", "The figures that finance sees, and whether the books are sound.")
+
+
+@calls.read("/reports/balance-sheet", answers.BalanceSheet, inputs.AsOfQuery)
+def get_balance_sheet(connection: Connection, as_of: date | None = None) -> object:
+    """Get the balance sheet
+
+    The points that all members hold, by expiry date.
+    """
+    return balance_sheet(connection, as_of)
+
+
+@calls.read(
+    "/reports/profit-and-loss", answers.ProfitAndLoss, inputs.PeriodQuery, ["invalid_period"]
+)
+def get_profit_and_loss(connection: Connection, first: date, last: date) -> object:
+    """Get the profit and loss
+
+    opening + granted − spent + returned − revoked − expired = closing.
+    """
+    report = profit_and_loss(connection, Period(first, last))
+    return {
+        "period": report.total.period,
+        "opening": report.total.opening,
+        **asdict(report.total.movements),
+        "closing": report.closing,
+        "difference": report.difference,
+    }
+
+
+@calls.read("/reports/breakage", answers.BreakageReport, inputs.PeriodQuery, ["invalid_period"])
+def get_breakage(connection: Connection, first: date, last: date) -> object:
+    """Get the breakage
+
+    The points that expired unspent, for the period and for each month of it.
+    """
+    report = breakage(connection, Period(first, last))
+    total = report.total
+    return vars(total) | {
+        "expired": total.expired,
+        "rate": total.rate,
+        "months": report.by(Unit.MONTH),
+    }
+
+
+@calls.read("/integrity", answers.Integrity)
+def get_integrity(connection: Connection) -> object:
+    """Get the integrity status
+
+    The latest run of the checks that passed or failed. This call does not start one, so a monitor
+    should watch `checked_at` as well as `ok`.
+    """
+    if not (run := runs.latest_verdict(connection)):
+        return {"ok": False, "status": "never_run", "checked_at": None, "checks": []}
+    checks = [
+        {
+            "name": result.check.name,
+            "title": result.check.title,
+            "ok": result.violations == 0,
+            "violations": result.violations,
+        }
+        for result in runs.results_of(connection, run.id)
+    ]
+    is_ok = run.status is runs.Status.PASSED
+    return {"ok": is_ok, "status": run.status, "checked_at": run.finished_at, "checks": checks}

@@ -1,0 +1,101 @@
+"""The calls that post entries."""
+
+from typing import Any
+
+from webapp.api import answers, inputs
+from webapp.api.calls import Caller, Calls
+from webapp.ledger import operations
+from webapp.ledger.operations import Posted
+from webapp.tokens.corrections import Corrector
+from webapp.tokens.scopes import Scope
+
+points = Calls("Points", "Grant points and spend them.")
+corrections = Calls("Corrections", "Each is posted at once, and goes in the audit log.")
+
+_MEMBER = "/members/<member:member>"
+_GRANT = f"{_MEMBER}/grants/<entry:grant_id>"
+_ANY_CORRECTION = ("unknown_member", "reason_required")
+
+
+@points.write(
+    f"{_MEMBER}/grants", Scope.WRITE, inputs.GrantBody, answers.Granted, ["invalid_expiry"]
+)
+def grant(caller: Caller, member: str, **body: Any) -> Posted:
+    """Grant points
+
+    A first grant creates its member. A `goodwill` grant is a correction: it also needs the scope
+    `corrections`, and goes in the audit log.
+    """
+    if body.get("category") == "goodwill":
+        caller.token.authorize(caller.connection, Scope.WRITE)
+        return _corrector(caller, member).grant_goodwill(**body)
+    actor = caller.token.actor(Scope.WRITE)
+    return operations.grant(caller.connection, member, actor=actor, **body)
+
+
+@points.write(
+    f"{_MEMBER}/spends",
+    Scope.WRITE,
+    inputs.SpendBody,
+    answers.Spent,
+    ["unknown_member", "insufficient_points"],
+)
+def spend(caller: Caller, member: str, **body: Any) -> Posted:
+    """Spend points
+
+    Draws first on the points that expire first. It spends all that it asks for, or nothing.
+    """
+    actor = caller.token.actor(Scope.WRITE)
+    return operations.spend(caller.connection, member, actor=actor, **body)
+
+
+@corrections.write(
+    f"{_MEMBER}/spends/<entry:spend_id>/cancel",
+    Scope.CORRECTIONS,
+    inputs.CancelBody,
+    answers.Cancelled,
+    [*_ANY_CORRECTION, "unknown_spend", "already_cancelled", "cancel_exceeds_spend", "not_a_spend"],
+)
+def cancel(caller: Caller, member: str, spend_id: int, **body: Any) -> Posted:
+    """Cancel a spend
+
+    Refunds all or part of a spend. The points go back to the grants that they came from, with
+    their original expiry dates. Those whose grant has expired lapse, unless you give `grace_days`.
+    """
+    return _corrector(caller, member).cancel(spend_id, **body)
+
+
+@corrections.write(
+    f"{_GRANT}/revoke",
+    Scope.CORRECTIONS,
+    inputs.RevokeBody,
+    answers.Revoked,
+    [*_ANY_CORRECTION, "unknown_grant", "grant_expired", "already_revoked", "revoke_exceeds_grant"],
+)
+def revoke(caller: Caller, member: str, grant_id: int, **body: Any) -> Posted:
+    """Revoke a grant
+
+    Takes back all or part of one grant, as when the purchase that earned it is returned. What was
+    already spent is recorded as a shortfall, and no other grant pays for it.
+    """
+    return _corrector(caller, member).revoke(grant_id, **body)
+
+
+@corrections.write(
+    f"{_GRANT}/extend",
+    Scope.CORRECTIONS,
+    inputs.ExtendBody,
+    answers.Extended,
+    [*_ANY_CORRECTION, "unknown_grant", "grant_expired", "nothing_to_extend", "invalid_expiry"],
+)
+def extend(caller: Caller, member: str, grant_id: int, **body: Any) -> Posted:
+    """Extend a grant
+
+    Moves what is left of a valid grant to a new grant that expires later.
+    """
+    return _corrector(caller, member).extend(grant_id, **body)
+
+
+def _corrector(caller: Caller, member: str) -> Corrector:
+    actor = caller.token.authorize(caller.connection, Scope.CORRECTIONS)
+    return Corrector(caller.connection, actor, member)

@@ -1,0 +1,21 @@
+"""What a token may do. No scope includes another."""
+
+from enum import StrEnum
+
+
+class Scope(StrEnum):
+    READ = "read"
+    WRITE = "write"
+    CORRECTIONS = "corrections"
+
+    @property
+    def summary(self) -> str:
+        return _SUMMARIES[self]
+
+
+_SUMMARIES = {
+    Scope.READ: "Reads members, their names and history, the reports and the integrity status.",
+    Scope.WRITE: "Grants and spends points.",
+    Scope.CORRECTIONS: "Cancels (refunds), revokes and extends; with Write, grants goodwill."
+    " Nobody is asked to approve these.",
+}
