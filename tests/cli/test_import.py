@@ -65,6 +65,7 @@ def test_every_choice_has_a_flag(run_import, books):
         "Кто|points|expires_on\nM1|-1|\nM1|1.000|01/02/2999\n".encode("cp1251"),
         *("--encoding", "cp1251", "--delimiter", "pipe", "--column", "member=Кто"),
         *("--date-order", "mdy", "--number-style", "1.000,0", "--row-order", "newest-first"),
+        *("--header-line", "1"),
     )
     assert result.exit_code == 0
     assert books.buckets() == {"2999-01-02": 999}

@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime
 
 import openpyxl
 import pytest
+import xlsxwriter
 
 from webapp.importing import limits
 from webapp.importing.choices import ChoiceNeededError, FileError
@@ -111,7 +112,7 @@ def test_columns_can_be_chosen_by_title_or_number_or_left_out(rows):
     ("content", "option"),
     [
         ("who,points\nM1,5\n", "member=TITLE"),
-        ("member,points,Points\nM1,5,6\n", "points=TITLE"),
+        ("member,points,Points\nM1,5,6\n", "points=2"),
         ("member,points,Expires after\nM1,5,2030-01-01\n", "expires_on=Expires after"),
         ("member,points,What\nM1,5,earn\nM1,2,redeem\n", "type=What"),
     ],
@@ -145,6 +146,34 @@ def test_a_workbooks_numbers_are_read_as_they_are_shown(read, tmp_path):
     assert padded.row.member == "00123"
     assert fractional.faults[0].cause == "Points must be a whole number."
     assert "rounded this id" in rounded.faults[0].cause
+
+
+def test_a_formula_counts_as_its_saved_value_and_is_rejected_without_one(read, tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "points.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column("A1", ["member", "M1", "M2", "M3", "M4"])
+        sheet.write_column("B1", ["points", 5, 5, 5, 5])
+        sheet.write("C1", "expires_on")
+        sheet.write_formula("C2", "=DATE(2030,1,1)", None, 47484)
+        sheet.write_blank("C3", None, book.add_format({"bold": True}))
+        sheet.write_formula("C4", "=DATE(2030,1,1)", None, "")
+        sheet.write_formula("B5", "=2+3")
+    saved, blank, *unsaved = read(tmp_path / "points.xlsx")
+    assert (saved.row.expires_on, saved.faults, blank.faults) == (date(2030, 1, 1), [], [])
+    assert [(f.field, f.cause[:41]) for reading in unsaved for f in reading.faults] == [
+        ("expires_on", "This formula was saved without its value."),
+        ("points", "This formula was saved without its value."),
+    ]
+
+
+def test_a_header_that_is_not_recognised_can_be_named_by_its_line(rows):
+    content = "Our points, as exported\nWho,How many,Shop\nM1,5,Ginza\n"
+    with pytest.raises(ChoiceNeededError, match='Line 2 has "Who"'):
+        rows(content)
+    chosen = {"member": "1", "points": "2"}
+    assert rows(content, header_line=2, columns=chosen) == [Row("M1", "grant", 5)]
+    with pytest.raises(ChoiceNeededError, match="No row starts on line 9"):
+        rows(content, header_line=9)
 
 
 UNREADABLE = {

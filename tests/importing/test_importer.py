@@ -212,6 +212,24 @@ def test_rejected_rows_can_be_mended_and_imported(load, books, connection, tmp_p
     assert fetch_value(connection, notes) == ["=1+1", None, "@home"]
 
 
+def test_a_row_rejected_for_its_status_stays_rejected_until_that_is_mended(load, tmp_path):
+    load("member,points,status\nM1,5,pending\n", rejects_path=tmp_path / "rejects.csv")
+    assert counts(load(tmp_path / "rejects.csv")) == (0, 0, 1)
+
+
+def test_a_problem_with_the_points_names_the_files_two_columns(load):
+    [problem] = load("member,Credit,Debit\nM1,,1.5\n").problems
+    assert (problem.column, problem.value) == ("Credit / Debit", "1.5")
+
+
+def test_only_an_import_that_posts_is_numbered_and_audited(load, connection):
+    load(HISTORY, dry_run=True)
+    load(OVERSPENT)
+    assert load(HISTORY).run_id == 1
+    log = connection.execute("SELECT actor, action, detail FROM office.audit_log").fetchall()
+    assert log == [("test", "data.import", "Import 1: 5 rows")]
+
+
 def test_rejected_rows_in_a_workbook_are_all_text(load, tmp_path):
     load(BAD_ROWS, rejects_path=tmp_path / "rejects.xlsx")
     sheet = openpyxl.load_workbook(tmp_path / "rejects.xlsx").active

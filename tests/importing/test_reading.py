@@ -99,6 +99,7 @@ def test_a_cancel_whose_status_is_cancelled_is_still_a_cancel(rows):
         ("member,type,points\nM1,expire,5", "type", "the file gives none"),
         ("member,points,status\nM1,5,pending", "status", "cannot be spent"),
         ("member,earned,spent\nM1,5,6", "points", "not both"),
+        ("member,points\n#N/A,5", "member", "a spreadsheet's error"),
         ("member,points\n,5", "member", "names no member"),
         ("email,points\nann,5", "email", "not an e-mail address"),
         ("member,points\nM\x001,5", "member", "NUL byte"),

@@ -27,11 +27,13 @@ from webapp.importing.delimited import DELIMITERS
 from webapp.importing.detection import detect
 from webapp.importing.importer import Options, import_layouts
 from webapp.importing.outcome import OnProgress, Outcome, Progress, printable, quoted
+from webapp.importing.uploads.records import clear_abandoned
 
 _PROBLEMS_SHOWN = 50
 _FLAGS = {
     "encoding": "--encoding",
     "sheet": "--sheet",
+    "header_line": "--header-line",
     "columns": "--column",
     "date_order": "--date-order",
     "number_style": "--number-style",
@@ -87,6 +89,9 @@ def _one_of(kind: type[DateOrder | NumberStyle | RowOrder]) -> dict[str, Any]:
 )
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 @click.option(
+    "--header-line", metavar="NUMBER", type=click.IntRange(1), help="The line that has the titles."
+)
+@click.option(
     "--column",
     "columns",
     metavar="FIELD=TITLE",
@@ -113,6 +118,7 @@ def import_files(
     file, unless a flag says. The import is all or nothing, unless --skip-invalid is given.
     """
     with shell.open_ledger() as connection:
+        clear_abandoned(connection)
         layouts = [_detect(path, Choices(**choices)) for path in files]
         with _progress_bar() as on_progress:
             options = Options(dry_run, skip_invalid, again, rejects, on_progress)

@@ -31,6 +31,7 @@ class Choices:
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
+    header_line: int | None = None
     # A field's column, by its header or its number from 1. An empty text leaves the field out.
     columns: Mapping[str, str] = field(default_factory=dict)
     date_order: DateOrder | None = None
@@ -95,3 +96,12 @@ class ChoiceNeededError(FileError):
         super().__init__(message)
         self.choice = choice
         self.options = options
+
+
+class ColumnInDoubtError(ChoiceNeededError):
+    """The column at `place` among the header's titles may or may not hold `field`."""
+
+    def __init__(self, message: str, field: str, place: int, options: Sequence[str]) -> None:
+        super().__init__(message, "columns", [f"{field}={option}" for option in options])
+        self.field = field
+        self.place = place

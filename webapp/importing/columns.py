@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from webapp.importing import vocabulary
-from webapp.importing.choices import ChoiceNeededError, FileError, Header
+from webapp.importing.choices import ChoiceNeededError, ColumnInDoubtError, FileError, Header
 from webapp.importing.outcome import printable, quoted
 from webapp.importing.vocabulary import word
 
@@ -70,15 +70,12 @@ def require_usable(header: Header, chosen: Mapping[str, str]) -> None:
             raise FileError("It has no header. Add a first row that names the columns.")
         if name not in chosen and words.count(words[place]) > 1:
             finding = f"Several columns are called {quoted(header.titles[place])}."
-            raise _column_needed(header, name, finding)
+            numbers = [str(at + 1) for at, title in enumerate(words) if title == words[place]]
+            raise ColumnInDoubtError(finding, name, place, numbers)
     if "expires_on" not in header.places and "expires_on" not in chosen:
-        for title in header.ignored:
-            if _ABOUT_EXPIRY.match(word(title)):
-                raise ChoiceNeededError(
-                    f"The column {quoted(title)} may or may not hold the points' expiry date.",
-                    "columns",
-                    [f"expires_on={printable(title)}", "expires_on="],
-                )
+        for at, title in enumerate(header.titles):
+            if at not in header.places.values() and _ABOUT_EXPIRY.match(word(title)):
+                raise _may_hold(header, at, "expires_on", "the points' expiry date")
 
 
 def require_no_hidden_type(header: Header, records: Iterable[Sequence[str]]) -> None:
@@ -92,12 +89,7 @@ def require_no_hidden_type(header: Header, records: Iterable[Sequence[str]]) -> 
                 seen.add(vocabulary.TYPES.get(word(cells[at])))
     for at, seen in types.items():
         if "spend" in seen and None not in seen:
-            title = header.titles[at]
-            raise ChoiceNeededError(
-                f"The column {quoted(title)} may or may not hold each row's type.",
-                "columns",
-                [f"type={printable(title) or at + 1}", "type="],
-            )
+            raise _may_hold(header, at, "type", "each row's type")
 
 
 def lists_balances(header: Header) -> bool:
@@ -127,6 +119,12 @@ def _missing_field(header: Header) -> str | None:
     if not header.places.keys() & {"member", "email"}:
         return "member"
     return None if header.places.keys() & set(POINTS_FIELDS) else "points"
+
+
+def _may_hold(header: Header, place: int, name: str, what: str) -> ColumnInDoubtError:
+    title = header.titles[place]
+    finding = f"The column {quoted(title)} may or may not hold {what}."
+    return ColumnInDoubtError(finding, name, place, [printable(title) or str(place + 1), ""])
 
 
 def _column_needed(header: Header, name: str, finding: str) -> ChoiceNeededError:

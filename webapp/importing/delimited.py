@@ -12,7 +12,7 @@ from webapp.importing.decoding import UNDECODED, WESTERN
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 
-_EXCEL_HINT = re.compile(r'"?sep=([^"\r\n])', re.IGNORECASE)
+_EXCEL_HINT = re.compile(r'"?sep=([^"\r\n\x00])', re.IGNORECASE)
 
 
 class _Lines:

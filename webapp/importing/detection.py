@@ -31,14 +31,25 @@ def detect(path: Path, choices: Choices = _NO_CHOICES, *, name: str | None = Non
     """
     name = printable(name or os.fsencode(path.name).decode(errors="replace"))
     with tables.explaining_failures(name):
-        tables.require_importable(path)
-        find_table = _find_sheet if tables.is_workbook(path) else _find_text_format
         container, header = find_table(path, choices)
-        columns.require_usable(header, choices.columns)
-        if "type" not in header.places and "type" not in choices.columns:
-            first = islice(tables.data_records(path, container, header), _TYPE_SEARCH_ROWS)
-            columns.require_no_hidden_type(header, (cells for _, cells in first))
-        return _survey(path, name, container, header, choices)
+        return settle_layout(path, name, container, header, choices)
+
+
+def find_table(path: Path, choices: Choices) -> tuple[TextFormat | Sheet, Header]:
+    """The first half of `detect`, which reads only the top of the file."""
+    tables.require_importable(path)
+    return (_find_sheet if tables.is_workbook(path) else _find_text_format)(path, choices)
+
+
+def settle_layout(
+    path: Path, name: str, container: TextFormat | Sheet, header: Header, choices: Choices
+) -> Layout:
+    """The second half, which reads every row."""
+    columns.require_usable(header, choices.columns)
+    if "type" not in header.places and "type" not in choices.columns:
+        first = islice(tables.data_records(path, container, header), _TYPE_SEARCH_ROWS)
+        columns.require_no_hidden_type(header, (cells for _, cells in first))
+    return _survey(path, name, container, header, choices)
 
 
 def _find_text_format(path: Path, choices: Choices) -> tuple[TextFormat, Header]:
@@ -59,7 +70,7 @@ def _find_text_format(path: Path, choices: Choices) -> tuple[TextFormat, Header]
         except FileError as failure:
             failures.append(failure)
     if not found:
-        raise failures[0] if failures else FileError("It is empty.")
+        raise failures[0] if failures else _no_header(choices)
     return max(found, key=lambda candidate: _merit(candidate[1]))
 
 
@@ -75,11 +86,19 @@ def _find_sheet(path: Path, choices: Choices) -> tuple[Sheet, Header]:
         if (headers := list(_possible_headers(path, Sheet(name), choices)))
     ]
     if not found:
-        raise FileError("It is empty.")
+        raise _no_header(choices)
     complete = [sheet.name for sheet, header in found if columns.is_complete(header)]
     if len(complete) > 1:
         raise _sheet_needed("Several of its sheets hold points.", complete)
     return max(found, key=lambda candidate: _merit(candidate[1]))
+
+
+def _no_header(choices: Choices) -> FileError:
+    if choices.header_line:
+        return ChoiceNeededError(
+            f"No row starts on line {choices.header_line}.", "header_line", ["NUMBER"]
+        )
+    return FileError("It is empty.")
 
 
 def _sheet_needed(finding: str, names: Sequence[str]) -> ChoiceNeededError:
@@ -90,6 +109,11 @@ def _possible_headers(
     path: Path, container: TextFormat | Sheet, choices: Choices
 ) -> Iterator[Header]:
     with closing(tables.records(path, container)) as records:
+        if wanted := choices.header_line:
+            line, cells = next((found for found in records if found[0] >= wanted), (0, []))
+            if line == wanted:
+                yield columns.match_header(line, cells, choices.columns)
+            return
         for line, cells in islice(records, limits.HEADER_SEARCH_ROWS):
             header = columns.match_header(line, cells, choices.columns)
             yield header
@@ -102,10 +126,12 @@ def _could_be_title(cell: str) -> bool:
     return not cell[:1].isdigit()
 
 
-def _merit(header: Header) -> tuple[bool, bool, int, bool]:
+def _merit(header: Header) -> tuple[bool, bool, int, int]:
     is_complete = columns.is_complete(header)
     is_worded = is_complete and all(_could_be_title(t) for t in header.columns.values())
-    return is_complete, is_worded, len(header.places), len(header.titles) > 1
+    # With no title known, the header is the first row with the most words, not a heading above it.
+    breadth = 0 if is_complete else sum(_could_be_title(t) for t in header.titles if t)
+    return is_complete, is_worded, len(header.places), breadth
 
 
 def _survey(

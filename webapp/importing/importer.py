@@ -13,6 +13,7 @@ import psycopg
 from webapp.database.connection import Connection
 from webapp.importing import posting, runs, tables
 from webapp.importing.choices import FileError, Layout, RowOrder, Sheet
+from webapp.importing.columns import POINTS_FIELDS
 from webapp.importing.outcome import OnProgress, Outcome, Progress
 from webapp.importing.reading import read_rows
 from webapp.importing.rejects import Rejects
@@ -79,10 +80,13 @@ def _in_zone(row: Row, zone: ZoneInfo) -> Row:
 def _file_source(layout: Layout, zone: ZoneInfo, today: date) -> Source:
     with tables.explaining_failures(layout.name), layout.path.open("rb") as file:
         sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+    titles = layout.header.columns
+    # A problem with the points names the file's own columns, even if it has two of them.
+    titles.setdefault("points", " / ".join(titles[f] for f in POINTS_FIELDS if f in titles))
     return Source(
         layout.name,
         read_rows(layout, zone, today),
-        columns=layout.header.columns,
+        columns=titles,
         sha256=sha256,
         sheet=layout.container.name if isinstance(layout.container, Sheet) else None,
         row_order=layout.row_order,
@@ -122,7 +126,7 @@ def _run(
         )
         if not is_kept:
             raise psycopg.Rollback(transaction)
-        runs.finish(connection, staged, posted, outcome)
+        runs.finish(connection, staged, posted, outcome, actor)
     if is_kept:
         _refresh_statistics(connection)
     return outcome

@@ -3,6 +3,9 @@
 MEGABYTE = 1024 * 1024
 
 FILE_BYTES = 500 * MEGABYTE
+# What the page takes at once.
+UPLOAD_FILES = 20
+UPLOAD_BYTES = FILE_BYTES
 ROW_CHARACTERS = 65_536
 UNZIPPED_BYTES = 100 * MEGABYTE
 # A workbook's other parts, such as its table of texts, are held in memory whole.

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from webapp.importing.rows import Kind
 
@@ -41,6 +41,10 @@ class Totals:
     rows: Counter[Kind] = field(default_factory=Counter)
     points: Counter[Kind] = field(default_factory=Counter)
 
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Totals":
+        return cls(Counter(stored["rows"]), Counter(stored["points"]))
+
 
 @dataclass(frozen=True)
 class Repeat:
@@ -73,6 +77,22 @@ class Outcome:
     @property
     def skipped(self) -> int:
         return sum(self.skips.values())
+
+    def as_json(self) -> dict[str, Any]:
+        return vars(self) | {
+            "totals": vars(self.totals),
+            "problems": [vars(problem) for problem in self.problems],
+            "repeats": [vars(repeat) for repeat in self.repeats],
+        }
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Outcome":
+        parts: dict[str, Any] = {
+            "totals": Totals.from_json(stored["totals"]),
+            "problems": [Problem(**problem) for problem in stored["problems"]],
+            "repeats": [Repeat(**repeat) for repeat in stored["repeats"]],
+        }
+        return cls(**stored | parts)
 
 
 def quoted(text: str) -> str:

@@ -13,6 +13,7 @@ from webapp.importing.choices import Layout, TextFormat
 from webapp.importing.escaping import unescape
 from webapp.importing.rows import Fault, Kind, Reading, Row, Skip, UnreadableValueError
 from webapp.importing.vocabulary import word
+from webapp.importing.workbook import UNCALCULATED
 from webapp.ledger.values import NEVER
 
 Value = TypeVar("Value")
@@ -21,6 +22,7 @@ _LONGEST = {"member": 128, "reference": 128, "reverses": 128, "name": 200, "note
 _EMAIL = re.compile(r"[^@\s]{1,64}@[^@\s]{1,189}")
 _ROUNDED_ID = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]{2}")
 _SPLIT_THOUSANDS = re.compile(r"-?[0-9]{1,3},[0-9]{3}(\.0*)?")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!)")
 _KINDS: Mapping[str, Kind] = {kind: kind for kind in ("grant", "spend", "cancel", "revoke")}
 
 
@@ -43,6 +45,13 @@ class _Cells:
 
     def reject(self, field: str, cause: str) -> None:
         self.faults.append(Fault(field, cause, self[field].replace("\x00", "\ufffd")))
+
+    def reject_failed_formulas(self) -> None:
+        """In place of what else was found in those cells. `#N/A` must not become a member."""
+        for field, text in self.texts.items():
+            if text.startswith("#") and (cause := _formula_failure(text)):
+                self.faults = [fault for fault in self.faults if fault.field != field]
+                self.reject(field, cause)
 
     def parse(self, field: str, parser: Callable[[str], Value]) -> Value | None:
         text = self.texts.get(field)
@@ -74,6 +83,12 @@ class _Cells:
         if text and _ROUNDED_ID.fullmatch(text):
             self.reject(field, "A spreadsheet has rounded this id. Save its column as text.")
         return text
+
+
+def _formula_failure(text: str) -> str | None:
+    if text == UNCALCULATED:
+        return "This formula was saved without its value. Open the workbook and save it again."
+    return "This is a spreadsheet's error." if _SPREADSHEET_ERROR.fullmatch(text) else None
 
 
 class _Reader:
@@ -120,6 +135,7 @@ class _Reader:
         if skip := self._apply_status(cells, row):
             return skip
         self._require_whole(cells, row)
+        cells.reject_failed_formulas()
         if overflow := self._overflow(record):
             # With its cells out of place, nothing else about the row can be trusted.
             return Reading(line, Row(row.member, kind, None, email=row.email), [overflow])

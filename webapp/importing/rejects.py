@@ -18,6 +18,7 @@ from webapp.importing.rows import Fault
 from webapp.importing.staging import Source
 from webapp.ledger.values import NEVER
 
+_VERDICTS = ("status", "cancelled")
 _REJECTED = """
     SELECT *, kind AS type, at AS date FROM pg_temp.import_row
     WHERE faults IS NOT NULL ORDER BY source, number LIMIT %s
@@ -57,9 +58,12 @@ class Rejects:
     def _table(self) -> Iterator[Sequence[str]]:
         by_email = all(source.by_email for source in self.sources)
         fields = [name for name in STANDARD_FIELDS if name != "member" or not by_email]
+        # A row that its status kept out must not slip in with the rows that were mended.
+        fields += [name for name in _VERDICTS if any(name in s.columns for s in self.sources)]
         yield [*fields, "problem"]
         for reject in self._read(None):
-            yield [*(reject.cells[name] for name in fields), " ".join(map(str, reject.problems))]
+            cells = (reject.cells.get(name, "") for name in fields)
+            yield [*cells, " ".join(map(str, reject.problems))]
 
     def _read(self, limit: int | None) -> Iterator[_Reject]:
         with self.connection.cursor("rejects", row_factory=dict_row) as cursor:
@@ -88,6 +92,12 @@ def _problem(source: Source, line: int, fault: Fault, cells: Mapping[str, str]) 
         return Problem(source.name, line, None, None, cause)
     column = printable(source.columns.get(fault.field, fault.field))
     return Problem(source.name, line, column, cells[fault.field], cause)
+
+
+def save_as_workbook(csv_path: Path, path: Path) -> None:
+    """Turn the rejected rows that were written as CSV into a workbook."""
+    with csv_path.open(encoding="utf-8-sig", newline="") as file:
+        workbook.write(path, ([*map(escaping.unescape, cells)] for cells in csv.reader(file)))
 
 
 def _write_csv(path: Path, table: Iterable[Sequence[str]]) -> None:

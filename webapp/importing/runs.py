@@ -1,11 +1,15 @@
-"""The record of imports, and knowing a file that one of them has had."""
+"""Recording an import, and knowing a file that one of them has had."""
 
 from collections.abc import Sequence
 
+from psycopg.types.json import Jsonb
+
+from webapp.audit.record import Action, record
 from webapp.database.connection import Connection, fetch_value
 from webapp.importing.outcome import Outcome, Repeat
 from webapp.importing.posting import Posted
 from webapp.importing.staging import Staged
+from webapp.wording import show_count
 
 _EARLIER_FILE = """
     SELECT run_id, position FROM office.import_file
@@ -62,7 +66,7 @@ def count_sound_rows(connection: Connection, positions: Sequence[int]) -> int:
 
 
 def finish(
-    connection: Connection, sources: Sequence[Staged], posted: Posted, outcome: Outcome
+    connection: Connection, sources: Sequence[Staged], posted: Posted, outcome: Outcome, actor: str
 ) -> None:
     for staged in sources:
         source, position = staged.source, staged.position
@@ -71,7 +75,12 @@ def finish(
         connection.execute(_RECORD_FILE, [outcome.run_id, position, *identity, *counts, position])
     connection.execute(
         "UPDATE office.import_run SET finished_at = clock_timestamp(),"
-        " imported = %s, duplicates = %s, rejected = %s, skipped = %s WHERE id = %s",
-        [outcome.imported, outcome.duplicates, outcome.rejected, outcome.skipped, outcome.run_id],
+        " imported = %s, duplicates = %s, rejected = %s, skipped = %s, totals = %s WHERE id = %s",
+        [
+            *(outcome.imported, outcome.duplicates, outcome.rejected, outcome.skipped),
+            *(Jsonb(vars(outcome.totals)), outcome.run_id),
+        ],
     )
+    detail = f"Import {outcome.run_id}: {show_count(outcome.imported, 'row')}"
+    record(connection, actor, Action.IMPORT, detail)
     connection.execute("SELECT office.end_import()")

@@ -3,14 +3,17 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import datetime, time
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.cell.read_only import EMPTY_CELL
 
 from webapp.importing import limits
 from webapp.importing.choices import FileError
@@ -18,6 +21,10 @@ from webapp.importing.choices import FileError
 # It warns of each feature that it would lose on saving, and these workbooks are only read.
 warnings.filterwarnings("ignore", module="openpyxl")
 
+# What a formula that was saved without its value reads as.
+UNCALCULATED = "#UNCALCULATED!"
+
+_ASKS_TO_CALCULATE = re.compile(rb'fullCalcOnLoad="(1|true)"')
 _PADDED_WITH_ZEROS = re.compile("0{2,}")
 # A spreadsheet keeps this many digits of a number, and turns the rest into zeros.
 _EXACT_DIGITS = 15
@@ -30,14 +37,19 @@ def sheet_names(path: Path) -> list[str]:
 
 def records(path: Path, sheet_name: str) -> Generator[tuple[int, list[str]]]:
     """Each row's cells, with its number."""
-    with _opened(path) as book:
-        sheet = book[sheet_name]
-        # Some programs declare too small a sheet, which would cut rows off.
-        sheet.reset_dimensions()
-        for number, cells in enumerate(sheet.iter_rows(), 1):
-            if number > limits.WORKBOOK_ROWS:
-                raise FileError(f"A sheet can have at most {limits.WORKBOOK_ROWS:,} rows.")
+    # openpyxl gives values or formulas, not both. The second pass begins only if a cell needs it.
+    with (
+        closing(_rows(path, sheet_name, formulas=False)) as rows,
+        closing(_rows(path, sheet_name, formulas=True)) as rows_as_written,
+    ):
+        is_stale = cache(partial(_was_never_calculated, path))
+        for number, cells in rows:
             texts = [_text(cell.value, cell.number_format) for cell in cells]
+            if doubts := [at for at, cell in enumerate(cells) if _may_lack_value(cell, is_stale)]:
+                written = next(row for found, row in rows_as_written if found == number)
+                for at in doubts:
+                    if written[at].data_type == "f":
+                        texts[at] = UNCALCULATED
             if sum(map(len, texts)) > limits.ROW_CHARACTERS:
                 raise FileError(
                     f"Row {number} is longer than {limits.ROW_CHARACTERS:,} characters."
@@ -57,14 +69,43 @@ def write(path: Path, table: Iterable[Sequence[str]]) -> None:
         book.save(file)
 
 
+def _rows(path: Path, sheet_name: str, *, formulas: bool) -> Generator[tuple[int, Sequence[Any]]]:
+    with _opened(path, formulas=formulas) as book:
+        sheet = book[sheet_name]
+        # Some programs declare too small a sheet, which would cut rows off.
+        sheet.reset_dimensions()
+        for number, cells in enumerate(sheet.iter_rows(), 1):
+            if number > limits.WORKBOOK_ROWS:
+                raise FileError(f"A sheet can have at most {limits.WORKBOOK_ROWS:,} rows.")
+            yield number, cells
+
+
+def _may_lack_value(cell: Any, is_stale: Callable[[], bool]) -> bool:
+    if cell is EMPTY_CELL:
+        return False
+    # A formula that came to empty text was saved with the type "str".
+    if cell.value is None and cell.data_type == "n":
+        return True
+    return cell.value in (None, 0, time()) and is_stale()
+
+
+def _was_never_calculated(path: Path) -> bool:
+    """Libraries that cannot calculate save a formula as 0, and ask the next program to do it."""
+    with zipfile.ZipFile(path) as archive:
+        part = "xl/workbook.xml"
+        return part in archive.namelist() and bool(_ASKS_TO_CALCULATE.search(archive.read(part)))
+
+
 @contextmanager
-def _opened(path: Path) -> Iterator[openpyxl.Workbook]:
+def _opened(path: Path, *, formulas: bool = False) -> Iterator[openpyxl.Workbook]:
     # Given a path, openpyxl would go by the ending of its name.
     with path.open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
                 _require_modest_size(archive.infolist())
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            book = openpyxl.load_workbook(
+                file, read_only=True, data_only=not formulas, keep_links=False
+            )
             with closing(book):
                 yield book
         except FileError:

@@ -1,0 +1,173 @@
+"""Reading, trying and importing an upload in the background, one task at a time."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import psycopg
+from psycopg.types.json import Jsonb
+
+from webapp.database.connection import Connection, connect
+from webapp.errors import PointbookError
+from webapp.importing.choices import Choices, Layout
+from webapp.importing.importer import Options, import_layouts
+from webapp.importing.outcome import OnProgress, Outcome, Progress
+from webapp.importing.preview import examine
+from webapp.importing.uploads import content
+from webapp.importing.uploads.records import TASK_LOCK, Task, Upload, find_upload
+from webapp.ledger import settings
+
+_log = logging.getLogger(__name__)
+
+# Most files are done within this, and their result is a better answer than a progress bar.
+WAIT_SECONDS = 1.0
+_PROGRESS_SECONDS = 0.3
+
+_CLAIM = """
+    UPDATE office.upload
+    SET revision = revision + 1, task = %(task)s, is_running = true, progress = NULL, error = NULL,
+        touched_at = clock_timestamp(), again = coalesce(%(again)s, again),
+        trial = CASE WHEN %(confirms)s THEN trial END
+    WHERE id = %(id)s AND revision = %(revision)s AND NOT is_running AND run_id IS NULL
+        AND (trial IS NOT NULL OR NOT %(confirms)s)
+"""
+
+
+def start(
+    database_url: str,
+    upload_id: int,
+    task: Task,
+    *,
+    revision: int,
+    actor: str,
+    choices: Mapping[int, Choices] | None = None,
+    again: bool | None = None,
+) -> bool:
+    """Start a task, with new `choices` by file position. An import needs a dry run before it.
+
+    False if the upload has moved on from `revision`, as it has when a form is sent twice.
+    """
+    claim = {"id": upload_id, "revision": revision, "task": task.value, "again": again}
+    with ExitStack() as unless_started:
+        work = unless_started.enter_context(connect(database_url))
+        with work.transaction():
+            if not work.execute(_CLAIM, claim | {"confirms": task is Task.IMPORT}).rowcount:
+                return False
+            work.execute(
+                "SELECT pg_advisory_lock(%s::integer, %s::integer)", [TASK_LOCK, upload_id]
+            )
+            for position, chosen in (choices or {}).items():
+                _save_file(work, upload_id, position, "choices", vars(chosen))
+            upload = find_upload(work, upload_id)
+        thread = threading.Thread(
+            target=_complete, args=(database_url, work, upload, actor), name="upload", daemon=True
+        )
+        thread.start()
+        unless_started.pop_all()
+    thread.join(WAIT_SECONDS)
+    return True
+
+
+def _complete(database_url: str, work: Connection, upload: Upload, actor: str) -> None:
+    with work:
+        error = None
+        try:
+            with content.scratch_folder() as folder, _reporting(database_url, upload) as report:
+                layouts = _read_files(work, upload, folder)
+                if layouts and upload.task is not Task.READ:
+                    _post(work, upload, layouts, actor, folder / "rejects.csv", report)
+        except (psycopg.Error, PointbookError, OSError) as failure:
+            # Only the first line: the rest can quote a row.
+            error = str(failure).strip().partition("\n")[0]
+            _log.warning("Upload %s stopped: %s", upload.id, error)
+        if not work.broken:
+            work.execute(
+                "UPDATE office.upload SET is_running = false, error = %s,"
+                " touched_at = clock_timestamp() WHERE id = %s",
+                [error, upload.id],
+            )
+
+
+def _read_files(work: Connection, upload: Upload, folder: Path) -> list[Layout] | None:
+    """Save each file's preview. None if one of them cannot be imported yet."""
+    zone, today = settings.read_settings(work).zone, settings.today(work)
+    layouts = []
+    for file in upload.files:
+        path = content.restore(work, upload.id, file.position, folder / str(file.position))
+        preview, layout = examine(path, file.name, file.choices, zone, today)
+        _save_file(work, upload.id, file.position, "preview", vars(preview))
+        if layout:
+            layouts.append(layout)
+    return layouts if len(layouts) == len(upload.files) else None
+
+
+def _post(
+    work: Connection,
+    upload: Upload,
+    layouts: Sequence[Layout],
+    actor: str,
+    rejects: Path,
+    report: OnProgress,
+) -> None:
+    """Import if the rows rejected are still those that were agreed to. If not, it was a dry run."""
+    agreed = upload.trial
+    options = Options(
+        dry_run=agreed is None,
+        skip_invalid=True,
+        again=upload.again,
+        rejects_path=rejects,
+        on_progress=report,
+    )
+    with work.transaction() as transaction:
+        outcome = import_layouts(work, layouts, actor=actor, options=options)
+        if not (agreed and outcome.run_id and _rejected(outcome) == _rejected(agreed)):
+            raise psycopg.Rollback(transaction)
+        _finish(work, upload.id, outcome.run_id)
+        return
+    with work.transaction():
+        trial = Jsonb(outcome.as_json() | {"run_id": None})
+        work.execute("UPDATE office.upload SET trial = %s WHERE id = %s", [trial, upload.id])
+        content.remove(work, upload.id, content.REJECTS)
+        if outcome.rejected:
+            with rejects.open("rb") as stream:
+                content.store(work, upload.id, content.REJECTS, stream)
+
+
+def _rejected(outcome: Outcome) -> tuple[int, set[tuple[str, int]]]:
+    return outcome.rejected, {(problem.file, problem.line) for problem in outcome.problems}
+
+
+def _finish(work: Connection, upload_id: int, run_id: int) -> None:
+    """In the import's transaction, so that the files go exactly when their rows arrive."""
+    for table in ("upload_chunk", "upload_file"):
+        work.execute(f"DELETE FROM office.{table} WHERE upload_id = %s", [upload_id])
+    query = "UPDATE office.upload SET run_id = %s, trial = NULL, is_running = false WHERE id = %s"
+    work.execute(query, [run_id, upload_id])
+
+
+def _save_file(work: Connection, upload_id: int, position: int, column: str, value: object) -> None:
+    work.execute(
+        f"UPDATE office.upload_file SET {column} = %s WHERE upload_id = %s AND position = %s",
+        [Jsonb(value), upload_id, position],
+    )
+
+
+@contextmanager
+def _reporting(database_url: str, upload: Upload) -> Iterator[OnProgress]:
+    """On a second connection: progress has to commit while the import's transaction stays open."""
+    due = 0.0
+
+    def report(progress: Progress) -> None:
+        nonlocal due
+        if time.monotonic() >= due or progress.done == progress.total:
+            due = time.monotonic() + _PROGRESS_SECONDS
+            connection.execute(
+                "UPDATE office.upload SET progress = %s WHERE id = %s AND revision = %s",
+                [Jsonb(vars(progress)), upload.id, upload.revision],
+            )
+
+    with connect(database_url) as connection:
+        yield report

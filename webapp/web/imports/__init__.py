@@ -1,0 +1,1 @@
+"""Importing files: upload, check how they are read, try them, and confirm."""

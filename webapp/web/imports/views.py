@@ -1,0 +1,199 @@
+"""The list of imports, each one's record, and the steps from an upload to an import."""
+
+from collections.abc import Mapping
+
+from flask import (
+    Blueprint,
+    abort,
+    current_app,
+    flash,
+    render_template,
+    request,
+    send_file,
+    url_for,
+)
+from flask.typing import ResponseReturnValue
+from werkzeug.exceptions import RequestEntityTooLarge
+
+from webapp.audit.record import Action, record
+from webapp.database.orm import connection, transaction
+from webapp.importing import history, limits
+from webapp.importing.choices import Choices
+from webapp.importing.rejects import save_as_workbook
+from webapp.importing.uploads import content, records, tasks
+from webapp.importing.uploads.records import Task, Upload
+from webapp.staff.roles import Permission
+from webapp.web import htmx
+from webapp.web.access import requires, signed_in
+from webapp.web.fields import page_number
+from webapp.web.imports import labels
+from webapp.web.imports.forms import ReadingForm, RepeatForm
+from webapp.web.protection import accepts_up_to
+
+blueprint = Blueprint("imports", __name__, url_prefix="/admin/imports")
+
+_UPLOAD = "/uploads/<int(max=2147483647):upload_id>"
+_LIMITS = f"{limits.UPLOAD_FILES} files and {limits.UPLOAD_BYTES // limits.MEGABYTE} MB"
+
+
+@blueprint.get("")
+@requires(Permission.IMPORT_FILES)
+def index() -> str:
+    return _index_page()
+
+
+@blueprint.get("/<int(max=2147483647):import_id>")
+@requires(Permission.IMPORT_FILES)
+def show(import_id: int) -> str:
+    past = history.find_import(connection(), import_id)
+    if past is None:
+        abort(404, f"There is no import {import_id}.")
+    files = history.files_of(connection(), import_id)
+    return render_template("imports/show.html", past=past, files=files)
+
+
+@blueprint.post("")
+@requires(Permission.IMPORT_FILES)
+@accepts_up_to(limits.UPLOAD_BYTES + limits.MEGABYTE)
+def upload() -> ResponseReturnValue:
+    files = [(f.filename, f.stream) for f in request.files.getlist("files") if f.filename]
+    if not files:
+        return _index_page("Choose a file to upload."), 422
+    if len(files) > limits.UPLOAD_FILES:
+        return _index_page(f"That is {len(files)} files. One import takes {_LIMITS}."), 422
+    with transaction() as writing:
+        upload_id = records.create(writing, files, actor=signed_in().actor)
+    return _start(upload_id, Task.READ, revision=0)
+
+
+@blueprint.errorhandler(RequestEntityTooLarge)
+def _too_large(_error: RequestEntityTooLarge) -> ResponseReturnValue:
+    return _index_page(f"That is too much. One import takes {_LIMITS}, so split it by member."), 413
+
+
+@blueprint.get(_UPLOAD)
+@requires(Permission.IMPORT_FILES)
+def status(upload_id: int) -> ResponseReturnValue:
+    """Wherever the upload has got to."""
+    upload = _find(upload_id)
+    if upload.run_id:
+        return htmx.go_to(url_for(".show", import_id=upload.run_id))
+    if upload.is_running:
+        page = "imports/progress.html" if htmx.wants_fragment() else "imports/running.html"
+        return render_template(page, upload=upload)
+    if htmx.wants_fragment():
+        return _go_to_status(upload_id)
+    if upload.is_interrupted:
+        return render_template("imports/interrupted.html", upload=upload)
+    if upload.trial:
+        return render_template("imports/trial.html", upload=upload, labels=labels)
+    return htmx.go_to(url_for(".reading", upload_id=upload_id))
+
+
+@blueprint.route(f"{_UPLOAD}/reading", methods=["GET", "POST"])
+@requires(Permission.IMPORT_FILES)
+def reading(upload_id: int) -> ResponseReturnValue:
+    upload = _find(upload_id)
+    is_posted = request.method == "POST"
+    if upload.run_id or upload.is_running or not upload.is_read:
+        return _go_to_status(upload_id)
+    if is_posted and _revision() != upload.revision:
+        return _go_to_status(upload_id)
+    forms, repeat = [ReadingForm(file) for file in upload.files], RepeatForm(obj=upload)
+    refused = [form for form in forms if is_posted and not form.validate()]
+    if is_posted and not refused:
+        task = Task.DRY_RUN if request.form.get("task") == Task.DRY_RUN else Task.READ
+        choices = {form.file.position: form.chosen() for form in forms}
+        return _start(upload_id, task, upload.revision, choices, repeat.again.data)
+    page = render_template("imports/reading.html", upload=upload, forms=forms, repeat=repeat)
+    return page, 422 if refused else 200
+
+
+@blueprint.post(f"{_UPLOAD}/confirm")
+@requires(Permission.IMPORT_FILES)
+def confirm(upload_id: int) -> ResponseReturnValue:
+    return _start(upload_id, Task.IMPORT, _revision())
+
+
+@blueprint.post(f"{_UPLOAD}/retry")
+@requires(Permission.IMPORT_FILES)
+def retry(upload_id: int) -> ResponseReturnValue:
+    return _start(upload_id, _find(upload_id).task, _revision())
+
+
+@blueprint.post(f"{_UPLOAD}/discard")
+@requires(Permission.IMPORT_FILES)
+def discard(upload_id: int) -> ResponseReturnValue:
+    with transaction() as writing:
+        records.discard(writing, upload_id)
+    if records.find_upload(connection(), upload_id):
+        flash("It is too late to discard this upload.", "warning")
+        return _go_to_status(upload_id)
+    flash("The upload was discarded. Nothing was imported.", "success")
+    return htmx.go_to(url_for(".index"))
+
+
+@blueprint.get(f"{_UPLOAD}/rejected.<any(csv, xlsx):kind>")
+@requires(Permission.IMPORT_FILES)
+def rejected(upload_id: int, kind: str) -> ResponseReturnValue:
+    upload = _find(upload_id)
+    if not (upload.trial and upload.trial.rejected):
+        abort(404, "This upload has no rejected rows. They are kept only until the import.")
+    name = f"rejected-rows-{upload_id}.{kind}"
+    with content.scratch_folder() as folder:
+        path = content.restore(connection(), upload_id, content.REJECTS, folder / "rows.csv")
+        with transaction() as writing:
+            record(writing, signed_in().actor, Action.EXPORT, name)
+        if kind == "xlsx":
+            save_as_workbook(path, path := folder / name)
+        # The open file outlives its folder.
+        return send_file(path.open("rb"), as_attachment=True, download_name=name)
+
+
+def _index_page(problem: str | None = None) -> str:
+    _clear_abandoned()
+    return render_template(
+        "imports/index.html",
+        problem=problem,
+        limits=_LIMITS,
+        kept_hours=records.KEPT_HOURS,
+        uploads=records.unfinished_uploads(connection()),
+        history=history.imports_page(connection(), page_number(), 20),
+    )
+
+
+def _find(upload_id: int) -> Upload:
+    _clear_abandoned()
+    return records.find_upload(connection(), upload_id) or abort(
+        404,
+        "This upload is no longer kept: it was imported, discarded or left for"
+        f" {records.KEPT_HOURS} hours. The Imports page lists what was imported.",
+    )
+
+
+def _clear_abandoned() -> None:
+    with transaction() as writing:
+        records.clear_abandoned(writing)
+
+
+def _revision() -> int:
+    """The state of the upload that the form was made for."""
+    revision = request.form.get("revision", -1, type=int)
+    return revision if 0 <= revision < 2**31 else -1
+
+
+def _start(
+    upload_id: int,
+    task: Task,
+    revision: int,
+    choices: Mapping[int, Choices] | None = None,
+    again: bool | None = None,
+) -> ResponseReturnValue:
+    """A form that is out of date starts nothing, and leads to where the upload is now."""
+    url, actor = current_app.config["DATABASE_URL"], signed_in().actor
+    tasks.start(url, upload_id, task, revision=revision, actor=actor, choices=choices, again=again)
+    return _go_to_status(upload_id)
+
+
+def _go_to_status(upload_id: int) -> ResponseReturnValue:
+    return htmx.go_to(url_for(".status", upload_id=upload_id))
