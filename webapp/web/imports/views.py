@@ -133,21 +133,23 @@ def discard(upload_id: int) -> ResponseReturnValue:
     return htmx.go_to(url_for(".index"))
 
 
-@blueprint.get(f"{_UPLOAD}/rejected.<any(csv, xlsx):kind>")
+@blueprint.get(f"{_UPLOAD}/rejected")
 @requires(Permission.IMPORT_FILES)
-def rejected(upload_id: int, kind: str) -> ResponseReturnValue:
+def rejected(upload_id: int) -> ResponseReturnValue:
     upload = _find(upload_id)
     if not (upload.trial and upload.trial.rejected):
         abort(404, "This upload has no rejected rows. They are kept only until the import.")
+    kind = "xlsx" if request.args.get("kind") == "xlsx" else "csv"
     name = f"rejected-rows-{upload_id}.{kind}"
     with content.scratch_folder() as folder:
-        path = content.restore(connection(), upload_id, content.REJECTS, folder / "rows.csv")
+        as_csv = (folder / name).with_suffix(".csv")
+        content.restore(connection(), upload_id, content.REJECTS, as_csv)
         with transaction() as writing:
             record(writing, signed_in().actor, Action.EXPORT, name)
         if kind == "xlsx":
-            save_as_workbook(path, path := folder / name)
+            save_as_workbook(as_csv, folder / name)
         # The open file outlives its folder.
-        return send_file(path.open("rb"), as_attachment=True, download_name=name)
+        return send_file((folder / name).open("rb"), as_attachment=True, download_name=name)
 
 
 def _index_page(problem: str | None = None) -> str:
