@@ -1,3 +1,35 @@
+CREATE OR REPLACE FUNCTION ledger.category_named(p_name text) RETURNS ledger.category
+LANGUAGE plpgsql AS $$
+BEGIN
+    IF p_name NOT IN ('earned', 'promotional', 'goodwill', 'paid') THEN
+        PERFORM ledger.refuse(
+            'invalid_category',
+            'The category must be earned, promotional, goodwill or paid, not "%s".', left(p_name, 40)
+        );
+    END IF;
+    RETURN coalesce(p_name, 'earned');
+END $$;
+
+-- The last valid day of a grant made on p_day: the one asked for, or else the end of the month
+-- p_default_months on, or else never.
+CREATE OR REPLACE FUNCTION ledger.grant_expiry(p_expires_on date, p_day date, p_default_months integer)
+RETURNS date LANGUAGE plpgsql AS $$
+BEGIN
+    IF p_expires_on < p_day THEN
+        PERFORM ledger.refuse(
+            'invalid_expiry', 'The expiry date, %s, is before the day of the grant, %s.',
+            ledger.show(p_expires_on), ledger.show(p_day)
+        );
+    ELSIF p_expires_on > ledger.never() THEN
+        PERFORM ledger.refuse('invalid_expiry', 'The expiry date cannot be after 31 Dec 9999.');
+    END IF;
+    RETURN coalesce(
+        p_expires_on,
+        (date_trunc('month', p_day::timestamp) + make_interval(months => p_default_months + 1))::date - 1,
+        ledger.never()
+    );
+END $$;
+
 -- Gives a member points that last until p_expires_on. The first grant creates the member.
 CREATE OR REPLACE FUNCTION ledger.grant_points(
     p_user text,
@@ -17,20 +49,13 @@ CREATE OR REPLACE FUNCTION ledger.grant_points(
 DECLARE
     member_id text := ledger.member_id(p_user);
     points bigint := ledger.whole_points(p_points);
-    category_name text := coalesce(p_category, 'earned');
+    grant_category ledger.category := ledger.category_named(p_category);
     account ledger.member;
     earlier ledger.deposit;
     posted_at timestamptz;
     posted_on date;
 BEGIN
     PERFORM ledger.require_texts(p_reference, p_actor, p_reason, p_note);
-    IF category_name NOT IN ('earned', 'promotional', 'goodwill', 'paid') THEN
-        PERFORM ledger.refuse(
-            'invalid_category',
-            'The category must be earned, promotional, goodwill or paid, not "%s".',
-            left(category_name, 40)
-        );
-    END IF;
 
     IF NOT EXISTS (SELECT FROM ledger.member m WHERE m.user_id = member_id) THEN
         INSERT INTO ledger.member (user_id) VALUES (member_id) ON CONFLICT DO NOTHING;
@@ -43,7 +68,7 @@ BEGIN
     END IF;
     replayed := earlier.id IS NOT NULL;
     IF replayed THEN
-        IF earlier.amount <> points OR earlier.category::text <> category_name
+        IF earlier.amount <> points OR earlier.category <> grant_category
             OR earlier.expiration_date <> coalesce(p_expires_on, earlier.expiration_date)
             OR NOT ledger.falls_on(p_at, earlier.business_date)
         THEN
@@ -60,22 +85,16 @@ BEGIN
     posted_at := ledger.entry_time(account, p_at, p_actor);
     posted_on := ledger.entry_date(posted_at);
     account := ledger.account_on(account, posted_at, posted_on);
-    expires_on := coalesce(p_expires_on, ledger.default_expiry(posted_on));
-    IF expires_on < posted_on THEN
-        PERFORM ledger.refuse(
-            'invalid_expiry', 'The expiry date, %s, is before the day of the grant, %s.',
-            ledger.show(expires_on), ledger.show(posted_on)
-        );
-    ELSIF expires_on > ledger.never() THEN
-        PERFORM ledger.refuse('invalid_expiry', 'The expiry date cannot be after 31 Dec 9999.');
-    END IF;
+    expires_on := ledger.grant_expiry(
+        p_expires_on, posted_on, (SELECT s.default_expiry_months FROM ledger.settings s)
+    );
 
     INSERT INTO ledger.deposit AS d (
         user_id, kind, amount, remaining, expiration_date, category, created_at, business_date,
         reference, actor, reason, note
     ) VALUES (
-        member_id, 'grant', points, points, expires_on, category_name::ledger.category, posted_at,
-        posted_on, p_reference, p_actor, p_reason, p_note
+        member_id, 'grant', points, points, expires_on, grant_category, posted_at, posted_on,
+        p_reference, p_actor, p_reason, p_note
     ) RETURNING d.id INTO id;
 
     UPDATE ledger.member m

@@ -74,16 +74,22 @@ BEGIN
     RETURN posted_on;
 END $$;
 
+-- The member's caches as they should be on p_day.
+CREATE OR REPLACE FUNCTION ledger.valid_points(p_user text, p_day date)
+RETURNS TABLE (balance bigint, next_expiry date) LANGUAGE sql STABLE AS $$
+    SELECT coalesce(sum(d.remaining), 0)::bigint, coalesce(min(d.expiration_date), ledger.never())
+    FROM ledger.deposit d
+    WHERE d.user_id = p_user AND d.expiration_date >= p_day AND d.remaining > 0
+$$;
+
 -- The member with the cached balance made true for p_day. It is summed again only if points have
 -- expired since the last write, or if this entry goes in behind a newer one.
 CREATE OR REPLACE FUNCTION ledger.account_on(p_account ledger.member, p_at timestamptz, p_day date)
 RETURNS ledger.member LANGUAGE plpgsql AS $$
 BEGIN
     IF p_account.next_expiry < p_day OR p_at < p_account.last_entry_at THEN
-        SELECT coalesce(sum(d.remaining), 0), coalesce(min(d.expiration_date), ledger.never())
-        INTO p_account.balance, p_account.next_expiry
-        FROM ledger.deposit d
-        WHERE d.user_id = p_account.user_id AND d.expiration_date >= p_day AND d.remaining > 0;
+        SELECT * INTO p_account.balance, p_account.next_expiry
+        FROM ledger.valid_points(p_account.user_id, p_day);
     END IF;
     RETURN p_account;
 END $$;

@@ -14,13 +14,11 @@ CREATE OR REPLACE FUNCTION ledger.spend(
 ) LANGUAGE plpgsql AS $$
 DECLARE
     points bigint := ledger.whole_points(p_points);
-    needed bigint := points;
     account ledger.member;
     earlier ledger.withdraw;
     posted_at timestamptz;
     posted_on date;
-    source record;
-    drawn bigint;
+    drawn ledger.deposit_withdraw;
 BEGIN
     PERFORM ledger.require_texts(p_reference, p_actor, p_reason, p_note);
     account := ledger.lock_member(p_user);
@@ -53,36 +51,20 @@ BEGIN
     ) RETURNING w.id INTO id;
 
     allocations := '[]';
-    FOR source IN
-        SELECT d.id, d.expiration_date, d.remaining
-        FROM ledger.deposit d
-        WHERE d.user_id = account.user_id
-            AND d.expiration_date >= greatest(account.next_expiry, posted_on)
-            AND d.remaining > 0
-            AND d.created_at <= posted_at
-        ORDER BY d.expiration_date, d.id
-    LOOP
-        drawn := least(needed, source.remaining);
-        INSERT INTO ledger.deposit_withdraw (
-            user_id, withdraw_id, expiration_date, deposit_id, amount, business_date
-        ) VALUES (account.user_id, id, source.expiration_date, source.id, drawn, posted_on);
+    FOREACH drawn IN ARRAY ledger.allocate(
+        account.user_id, greatest(account.next_expiry, posted_on),
+        ARRAY[id], ARRAY[points], ARRAY[posted_at], ARRAY[posted_on]
+    ) LOOP
+        INSERT INTO ledger.deposit_withdraw VALUES (drawn.*);
         allocations := allocations || jsonb_build_object(
-            'grant_id', source.id, 'expires_on', source.expiration_date, 'points', drawn
+            'grant_id', drawn.deposit_id, 'expires_on', drawn.expiration_date, 'points', drawn.amount
         );
-        needed := needed - drawn;
-        EXIT WHEN needed = 0;
     END LOOP;
-    IF needed > 0 THEN
-        PERFORM ledger.refuse(
-            'insufficient_points', 'Not enough points: %s asked for, and %s available on %s.',
-            ledger.show(points), ledger.show(points - needed), ledger.show(posted_on)
-        );
-    END IF;
 
     account.balance := account.balance - points;
     -- Everything that expires sooner is now empty, unless a back-dated spend passed over newer grants.
     IF posted_at >= account.last_entry_at THEN
-        account.next_expiry := source.expiration_date;
+        account.next_expiry := drawn.expiration_date;
     END IF;
     balance := ledger.save_after_withdraw(account, posted_at);
 END $$;

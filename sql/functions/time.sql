@@ -24,16 +24,3 @@ CREATE OR REPLACE FUNCTION ledger.first_valid_expiry(p_day date, p_today date) R
 LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
     SELECT CASE WHEN p_day = p_today THEN p_day ELSE least(p_day + 1, date '9999-12-31') END
 $$;
-
-CREATE OR REPLACE FUNCTION ledger.default_expiry(p_day date) RETURNS date
-LANGUAGE plpgsql STABLE AS $$
-BEGIN
-    RETURN (
-        SELECT coalesce(
-            (date_trunc('month', p_day::timestamp)
-                + make_interval(months => s.default_expiry_months + 1))::date - 1,
-            ledger.never()
-        )
-        FROM ledger.settings s
-    );
-END $$;

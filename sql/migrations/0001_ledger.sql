@@ -8,6 +8,12 @@ CREATE TYPE ledger.category AS ENUM ('earned', 'promotional', 'goodwill', 'paid'
 CREATE TYPE ledger.deposit_kind AS ENUM ('grant', 'grace', 'extension');
 CREATE TYPE ledger.withdraw_kind AS ENUM ('spend', 'cancellation', 'revocation', 'extension');
 
+-- A grant or a spend, as ledger.post_batch takes it.
+CREATE TYPE ledger.batch_entry AS (
+    user_id text COLLATE "C", is_spend boolean, points numeric, at timestamptz, expires_on date,
+    category text, reference text, note text
+);
+
 -- One sequence numbers grants and withdraws, so (created_at, id) orders a member's whole history.
 CREATE SEQUENCE ledger.entry_id AS bigint;
 

@@ -4,18 +4,22 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import psycopg
+
 from webapp.database.connection import Connection, fetch_value
 from webapp.importing.outcome import OnProgress, Progress, Totals
 from webapp.importing.rows import Kind
 from webapp.importing.staging import Staged
 from webapp.ledger.refusals import RefusalError, translating_refusals
 
-CHUNK_ROWS = 1_000
+CHUNK_ROWS = 2_000
 
 _POST = """
     SELECT source, kind, count(moved), count(*) - count(moved), coalesce(sum(moved), 0)::bigint
-    FROM office.post_import_rows(%s, %s, %s, %s) GROUP BY source, kind
+    FROM office.{function}(%s, %s, %s) GROUP BY source, kind
 """
+_IN_BATCHES = _POST.format(function="post_import_batches")
+_ROW_BY_ROW = _POST.format(function="post_import_rows")
 
 
 @dataclass
@@ -63,6 +67,6 @@ def _post_chunk(
     chunk = [done + 1, done + CHUNK_ROWS, f"import:{run_id}"]
     try:
         with translating_refusals(), connection.transaction():
-            return connection.execute(_POST, [*chunk, False]).fetchall()
-    except RefusalError:
-        return connection.execute(_POST, [*chunk, True]).fetchall()
+            return connection.execute(_IN_BATCHES, chunk).fetchall()
+    except (RefusalError, psycopg.IntegrityError):
+        return connection.execute(_ROW_BY_ROW, chunk).fetchall()

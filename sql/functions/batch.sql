@@ -1,0 +1,80 @@
+-- Posts many new grants and spends in a few statements, for imports. It asks the same functions as
+-- grant_points and spend do, and leaves the same rows. Each member's entries come oldest first.
+--
+-- It is all or nothing and replays no reference. After any refusal or constraint violation, the
+-- caller goes through the entries one by one to learn which is at fault.
+CREATE OR REPLACE FUNCTION ledger.post_batch(p_entries ledger.batch_entry[], p_actor text)
+RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    members text[] := ARRAY(SELECT DISTINCT e.user_id FROM unnest(p_entries) e ORDER BY 1);
+    settings ledger.settings;
+    posted_at timestamptz;
+    spends ledger.withdraw[];
+BEGIN
+    -- An id that needs trimming is left out here, and then fails its foreign key.
+    INSERT INTO ledger.member (user_id)
+    SELECT ledger.member_id(new_id) FROM unnest(members) new_id ON CONFLICT DO NOTHING;
+    PERFORM FROM ledger.member m WHERE m.user_id = ANY (members) ORDER BY m.user_id FOR NO KEY UPDATE;
+    SELECT * INTO settings FROM ledger.settings;
+
+    -- What holds for a member's first and last times holds for all between them.
+    PERFORM ledger.entry_date(min(ledger.entry_time(m, span.first_at, p_actor))),
+            max(ledger.entry_time(m, span.last_at, p_actor))
+    FROM (
+        SELECT e.user_id, min(e.at) AS first_at, max(e.at) AS last_at FROM unnest(p_entries) e GROUP BY 1
+    ) span
+    JOIN ledger.member m ON m.user_id = span.user_id;
+    SELECT max(ledger.entry_time(m, NULL, p_actor)) INTO posted_at
+    FROM ledger.member m WHERE m.user_id = ANY (members);
+
+    WITH entries AS MATERIALIZED (
+        SELECT nextval('ledger.entry_id') AS id, e.*, ledger.whole_points(e.points) AS amount,
+               coalesce(e.at, posted_at) AS created_at,
+               (coalesce(e.at, posted_at) AT TIME ZONE settings.time_zone)::date AS business_date,
+               ledger.require_texts(e.reference, p_actor, NULL, e.note)
+        FROM unnest(p_entries) e
+    ), granted AS (
+        INSERT INTO ledger.deposit (
+            id, user_id, kind, amount, remaining, expiration_date, category, created_at,
+            business_date, reference, actor, note
+        )
+        SELECT id, user_id, 'grant', amount, amount,
+               ledger.grant_expiry(expires_on, business_date, settings.default_expiry_months),
+               ledger.category_named(category), created_at, business_date, reference, p_actor, note
+        FROM entries WHERE NOT is_spend
+    ), spent AS (
+        INSERT INTO ledger.withdraw AS w (
+            id, user_id, kind, amount, created_at, business_date, reference, actor, note
+        )
+        SELECT id, user_id, 'spend', amount, created_at, business_date, reference, p_actor, note
+        FROM entries WHERE is_spend
+        RETURNING w
+    )
+    SELECT array_agg(w) INTO spends FROM spent;
+
+    INSERT INTO ledger.deposit_withdraw
+    SELECT allocation.*
+    FROM (
+        SELECT ledger.allocate(
+            s.user_id, min(s.business_date), array_agg(s.id ORDER BY s.id),
+            array_agg(s.amount ORDER BY s.id), array_agg(s.created_at ORDER BY s.id),
+            array_agg(s.business_date ORDER BY s.id)
+        ) AS allocations
+        FROM unnest(spends) s GROUP BY s.user_id
+    ) planned, unnest(planned.allocations) allocation;
+
+    UPDATE ledger.member m
+    SET (balance, next_expiry) = (
+            SELECT * FROM ledger.valid_points(
+                m.user_id, (greatest(m.last_entry_at, latest.entry_at) AT TIME ZONE settings.time_zone)::date
+            )
+        ),
+        last_entry_at = greatest(m.last_entry_at, latest.entry_at),
+        last_withdraw_at = coalesce(latest.spend_at, m.last_withdraw_at)
+    FROM (
+        SELECT e.user_id, max(coalesce(e.at, posted_at)) AS entry_at,
+               max(coalesce(e.at, posted_at)) FILTER (WHERE e.is_spend) AS spend_at
+        FROM unnest(p_entries) e GROUP BY 1
+    ) latest
+    WHERE m.user_id = latest.user_id;
+END $$;

@@ -1,0 +1,175 @@
+-- Posting an import's queue. The rules are in the ledger's functions, and nothing here repeats them.
+
+-- The spend that a cancel row names by its reference, or the grant that a revoke row names.
+CREATE OR REPLACE FUNCTION office.reversed_entry(p_user text, p_kind text, p_reference text)
+RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    member_id text := (ledger.lock_member(p_user)).user_id;
+    wanted text := CASE p_kind WHEN 'cancel' THEN 'spend' ELSE 'grant' END;
+    entry_id bigint;
+BEGIN
+    IF wanted = 'spend' THEN
+        SELECT w.id INTO entry_id FROM ledger.withdraw w
+        WHERE w.user_id = member_id AND w.reference = p_reference AND w.kind = 'spend';
+    ELSE
+        SELECT d.id INTO entry_id FROM ledger.deposit d
+        WHERE d.user_id = member_id AND d.reference = p_reference;
+    END IF;
+    IF entry_id IS NULL THEN
+        PERFORM ledger.refuse(
+            'unknown_' || wanted, 'This member has no earlier %s with the reference "%s".',
+            wanted, left(p_reference, 128)
+        );
+    END IF;
+    RETURN entry_id;
+END $$;
+
+CREATE OR REPLACE FUNCTION office.save_import_details(p_user text, p_name text, p_email text)
+RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    member_id text := ledger.member_id(p_user);
+BEGIN
+    UPDATE ledger.member m SET name = coalesce(p_name, m.name), email = coalesce(p_email, m.email)
+    WHERE m.user_id = member_id AND (
+        m.name IS DISTINCT FROM coalesce(p_name, m.name)
+        OR lower(m.email) IS DISTINCT FROM lower(coalesce(p_email, m.email))
+    );
+END $$;
+
+-- Posts one queued row. Answers with the points that moved, or NULL if the ledger had it already.
+CREATE OR REPLACE FUNCTION office.post_import_row(p_row record, p_actor text) RETURNS bigint
+LANGUAGE plpgsql AS $$
+DECLARE
+    replayed boolean;
+    moved bigint;
+BEGIN
+    CASE p_row.kind
+    WHEN 'grant' THEN
+        replayed := (ledger.grant_points(
+            p_row.member, p_row.points, p_row.expires_on, p_row.category, p_row.reference,
+            p_actor => p_actor, p_note => p_row.note, p_at => p_row.at
+        )).replayed;
+        moved := p_row.points;
+    WHEN 'spend' THEN
+        replayed := (ledger.spend(
+            p_row.member, p_row.points, p_row.reference,
+            p_actor => p_actor, p_note => p_row.note, p_at => p_row.at
+        )).replayed;
+        moved := p_row.points;
+    WHEN 'cancel' THEN
+        SELECT c.replayed, (SELECT sum((r ->> 'points')::bigint) FROM jsonb_array_elements(c.returns) r)
+        INTO replayed, moved
+        FROM ledger.cancel(
+            p_row.member, office.reversed_entry(p_row.member, p_row.kind, p_row.reverses),
+            coalesce(left(p_row.note, 200), 'Imported'), p_row.points, p_reference => p_row.reference,
+            p_actor => p_actor, p_note => CASE WHEN length(p_row.note) > 200 THEN p_row.note END,
+            p_at => p_row.at
+        ) c;
+    WHEN 'revoke' THEN
+        SELECT r.replayed, r.revoked INTO replayed, moved
+        FROM ledger.revoke(
+            p_row.member, office.reversed_entry(p_row.member, p_row.kind, p_row.reverses),
+            coalesce(left(p_row.note, 200), 'Imported'), p_row.points, p_row.reference,
+            p_actor => p_actor, p_note => CASE WHEN length(p_row.note) > 200 THEN p_row.note END,
+            p_at => p_row.at
+        ) r;
+    END CASE;
+    IF replayed THEN
+        RETURN NULL;
+    END IF;
+
+    IF p_row.name IS NOT NULL OR p_row.email IS NOT NULL THEN
+        PERFORM office.save_import_details(p_row.member, p_row.name, p_row.email);
+    END IF;
+    RETURN moved;
+END $$;
+
+-- Posts a stretch of the queue in batches, and raises the first error. A cancel or a revoke row ends
+-- its member's share of one batch, and is posted before the next.
+--
+-- The tables may be empty when the ledger's plans are cached and huge before the transaction ends,
+-- so sequential scans, and the joins that read a whole index instead, are ruled out.
+CREATE OR REPLACE FUNCTION office.post_import_batches(p_first bigint, p_last bigint, p_actor text)
+RETURNS TABLE (source integer, kind text, moved bigint)
+LANGUAGE plpgsql SET enable_seqscan = off SET enable_hashjoin = off SET enable_mergejoin = off AS $$
+DECLARE
+    -- Setting up a batch costs about as much as this many single rows.
+    smallest_batch CONSTANT integer := 8;
+    step record;
+BEGIN
+    FOR step IN
+        SELECT is_correction, array_agg(q ORDER BY (q).turn) AS rows
+        FROM (
+            SELECT q, q.kind IN ('cancel', 'revoke') AS is_correction,
+                   count(*) FILTER (WHERE q.kind IN ('cancel', 'revoke'))
+                       OVER (PARTITION BY q.member ORDER BY q.turn) AS corrections_so_far
+            FROM pg_temp.import_queue q WHERE q.turn BETWEEN p_first AND p_last
+        ) rows
+        GROUP BY corrections_so_far, is_correction
+        ORDER BY corrections_so_far, is_correction DESC
+    LOOP
+        IF step.is_correction OR cardinality(step.rows) < smallest_batch THEN
+            RETURN QUERY SELECT q.source, q.kind, office.post_import_row(q, p_actor) FROM unnest(step.rows) q;
+            CONTINUE;
+        END IF;
+        PERFORM ledger.post_batch(ARRAY(
+            SELECT ROW(
+                q.member, q.kind = 'spend', q.points, q.at, q.expires_on, q.category, q.reference, q.note
+            )::ledger.batch_entry
+            FROM unnest(step.rows) q
+        ), p_actor);
+        PERFORM office.save_import_details(
+            q.member, (array_agg(q.name ORDER BY q.turn DESC) FILTER (WHERE q.name IS NOT NULL))[1],
+            (array_agg(q.email ORDER BY q.turn DESC) FILTER (WHERE q.email IS NOT NULL))[1]
+        )
+        FROM unnest(step.rows) q WHERE q.name IS NOT NULL OR q.email IS NOT NULL GROUP BY q.member;
+        RETURN QUERY SELECT q.source, q.kind, q.points::bigint FROM unnest(step.rows) q;
+    END LOOP;
+END $$;
+
+-- Posts a stretch of the queue row by row, which is slower. A known reference is replayed, and a
+-- refused row is marked with its fault.
+CREATE OR REPLACE FUNCTION office.post_import_rows(p_first bigint, p_last bigint, p_actor text)
+RETURNS TABLE (source integer, kind text, moved bigint)
+LANGUAGE plpgsql SET enable_seqscan = off AS $$
+DECLARE
+    queued record;
+    refusal text;
+    cause text;
+BEGIN
+    FOR queued IN
+        SELECT * FROM pg_temp.import_queue q WHERE q.turn BETWEEN p_first AND p_last ORDER BY q.turn
+    LOOP
+        source := queued.source;
+        kind := queued.kind;
+        BEGIN
+            moved := office.post_import_row(queued, p_actor);
+            RETURN NEXT;
+        EXCEPTION WHEN SQLSTATE 'PB000' THEN
+            GET STACKED DIAGNOSTICS refusal = CONSTRAINT_NAME, cause = MESSAGE_TEXT;
+            UPDATE pg_temp.import_row r
+            SET faults = jsonb_build_array(
+                jsonb_build_object('field', office.refused_field(refusal), 'cause', cause)
+            )
+            WHERE (r.source, r.number) = (queued.source, queued.number);
+        END;
+    END LOOP;
+END $$;
+
+-- The column to mend after a refusal.
+CREATE OR REPLACE FUNCTION office.refused_field(p_refusal text) RETURNS text
+LANGUAGE sql IMMUTABLE AS $$
+    SELECT CASE
+        WHEN p_refusal IN ('invalid_member', 'unknown_member') THEN 'member'
+        WHEN p_refusal IN (
+            'invalid_points', 'insufficient_points', 'cancel_exceeds_spend', 'revoke_exceeds_grant'
+        ) THEN 'points'
+        WHEN p_refusal IN ('invalid_time', 'before_latest_withdraw', 'closed_month') THEN 'date'
+        WHEN p_refusal = 'invalid_expiry' THEN 'expires_on'
+        WHEN p_refusal = 'invalid_category' THEN 'category'
+        WHEN p_refusal = 'reference_conflict' THEN 'reference'
+        WHEN p_refusal IN (
+            'unknown_spend', 'unknown_grant', 'already_cancelled', 'already_revoked', 'grant_expired'
+        ) THEN 'reverses'
+    END
+$$;
