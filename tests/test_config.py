@@ -1,11 +1,13 @@
 import stat
 from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
 from pathlib import Path
 from threading import Barrier
 
 import pytest
 
-from webapp.config import Config
+from tests.support.cli import command_runner
+from webapp.config import Config, Lifetimes, SecurityConfig
 from webapp.errors import PointbookError
 
 
@@ -90,3 +92,52 @@ def test_a_home_that_cannot_be_created_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(PointbookError, match=r"Cannot create the folder .*file/home"):
         Config(tmp_path / "file" / "home", None).secret_key()
+
+
+PROVIDER = {
+    "POINTBOOK_OIDC_ISSUER": "https://id.example.com",
+    "POINTBOOK_OIDC_CLIENT_ID": "pointbook",
+    "POINTBOOK_OIDC_CLIENT_SECRET": "hunter2",
+}
+
+
+def security_with(monkeypatch, settings):
+    for name, value in settings.items():
+        monkeypatch.setenv(name, value)
+    return SecurityConfig.from_environment()
+
+
+def test_by_default_no_proxy_or_provider_is_trusted():
+    lifetimes = Lifetimes(idle=timedelta(minutes=30), absolute=timedelta(hours=12))
+    assert SecurityConfig.from_environment() == SecurityConfig(lifetimes, None, (), None)
+
+
+def test_a_printed_config_hides_the_client_secret(monkeypatch):
+    assert "hunter2" not in repr(security_with(monkeypatch, PROVIDER))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("POINTBOOK_IDLE_MINUTES", "4"),
+        ("POINTBOOK_IDLE_MINUTES", "half an hour"),
+        ("POINTBOOK_LOGIN_HOURS", "721"),
+        ("POINTBOOK_URL", "points.example.com"),
+        ("POINTBOOK_URL", "https://example.com/points"),
+        ("POINTBOOK_TRUSTED_PROXIES", "*"),
+        ("POINTBOOK_TRUSTED_PROXIES", "127.0.0.1, 0.0.0.0/0"),
+        ("POINTBOOK_OIDC_ISSUER", "http://id.example.com"),
+        ("POINTBOOK_OIDC_ISSUER", "https://["),
+        ("POINTBOOK_OIDC_CLIENT_SECRET", ""),
+    ],
+)
+def test_a_bad_security_setting_is_named(monkeypatch, name, value):
+    with pytest.raises(PointbookError, match=name):
+        security_with(monkeypatch, PROVIDER | {name: value})
+
+
+def test_a_bad_security_setting_stops_serve_before_it_reaches_the_database(monkeypatch, postgres):
+    monkeypatch.setenv("POINTBOOK_LOGIN_HOURS", "0")
+    result = command_runner(postgres.url_of("missing"))("serve", "--port", 0)
+    assert result.exit_code == 1
+    assert "POINTBOOK_LOGIN_HOURS must be a whole number from 1 to 720" in result.stderr

@@ -1,18 +1,23 @@
 """The settings that come from the environment."""
 
 import os
+import re
 import secrets
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import timedelta
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Self
+from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
 
 from webapp.errors import PointbookError
 
 URL_SCHEMES = ("postgresql://", "postgres://")
+_LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "::1")
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ class Config:
             ) from error
 
     def secret_key(self) -> str:
-        """The key that signs cookies: POINTBOOK_SECRET_KEY, or one generated on first use."""
+        """For cookies and TOTP secrets: POINTBOOK_SECRET_KEY, or one generated on first use."""
         if key := os.environ.get("POINTBOOK_SECRET_KEY"):
             return key
         self.make_home()
@@ -59,6 +64,108 @@ class Config:
         if not key:
             raise PointbookError(f"The secret key {path} is empty. Delete it to get a new one.")
         return key
+
+
+@dataclass(frozen=True)
+class Lifetimes:
+    """How long a login lasts without being used, and how long at most."""
+
+    idle: timedelta
+    absolute: timedelta
+
+
+@dataclass(frozen=True)
+class SingleSignOn:
+    issuer: str
+    client_id: str
+    client_secret: str = field(repr=False)
+    name: str
+
+
+@dataclass(frozen=True)
+class SecurityConfig:
+    lifetimes: Lifetimes
+    site_url: str | None
+    """Where people open Pointbook, with no trailing slash. None: wherever a request says."""
+
+    trusted_proxies: tuple[IPv4Network | IPv6Network, ...]
+    single_sign_on: SingleSignOn | None
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        return cls(
+            lifetimes=Lifetimes(
+                idle=timedelta(minutes=_number("POINTBOOK_IDLE_MINUTES", 30, least=5, most=1440)),
+                absolute=timedelta(hours=_number("POINTBOOK_LOGIN_HOURS", 12, least=1, most=720)),
+            ),
+            site_url=_site_url(),
+            trusted_proxies=_trusted_proxies(),
+            single_sign_on=_single_sign_on(),
+        )
+
+
+def is_private_channel(url: str) -> bool:
+    """Whether a secret may be sent there: over HTTPS, or within this machine."""
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        return False
+    if parts.scheme == "http":
+        return parts.hostname in _LOOPBACK_HOSTS
+    return parts.scheme == "https" and bool(parts.hostname)
+
+
+def _setting(name: str) -> str:
+    return os.environ.get(name, "").strip()
+
+
+def _number(name: str, default: int, *, least: int, most: int) -> int:
+    text = _setting(name) or str(default)
+    if not (re.fullmatch("[0-9]{1,9}", text) and least <= int(text) <= most):
+        raise PointbookError(f"{name} must be a whole number from {least} to {most}, not {text!r}.")
+    return int(text)
+
+
+def _site_url() -> str | None:
+    url = _setting("POINTBOOK_URL").lower().removesuffix("/")
+    if url and not re.fullmatch(r"https?://([a-z0-9._-]+|\[[0-9a-f:]+\])(:[0-9]{1,5})?", url):
+        raise PointbookError(
+            "POINTBOOK_URL must be an address with no path, such as https://points.example.com."
+        )
+    return url or None
+
+
+def _trusted_proxies() -> tuple[IPv4Network | IPv6Network, ...]:
+    entries = _setting("POINTBOOK_TRUSTED_PROXIES").replace(",", " ").split()
+    try:
+        networks = tuple(map(ip_network, entries))
+    except ValueError as error:
+        raise PointbookError(
+            "POINTBOOK_TRUSTED_PROXIES must list IP addresses or networks, such as"
+            f" 127.0.0.1,10.0.0.0/8: {error}."
+        ) from error
+    if any(network.prefixlen == 0 for network in networks):
+        raise PointbookError(
+            "POINTBOOK_TRUSTED_PROXIES cannot cover every address: anyone could then claim to be"
+            " anywhere. List only your proxies."
+        )
+    return networks
+
+
+def _single_sign_on() -> SingleSignOn | None:
+    names = [f"POINTBOOK_OIDC_{part}" for part in ("ISSUER", "CLIENT_ID", "CLIENT_SECRET")]
+    missing = [name for name in names if not _setting(name)]
+    if missing == names:
+        return None
+    if missing:
+        raise PointbookError(f"Single sign-on also needs {' and '.join(missing)}.")
+    issuer, client_id, client_secret = map(_setting, names)
+    if not is_private_channel(issuer):
+        raise PointbookError(
+            "POINTBOOK_OIDC_ISSUER must be an https:// address, or http:// on this machine."
+        )
+    name = _setting("POINTBOOK_OIDC_NAME") or "single sign-on"
+    return SingleSignOn(issuer, client_id, client_secret, name)
 
 
 def _write_once(path: Path, text: str) -> None:

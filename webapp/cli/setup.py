@@ -8,7 +8,7 @@ import click
 from webapp import serving
 from webapp.app import create_app
 from webapp.cli.shell import say
-from webapp.config import Config
+from webapp.config import Config, SecurityConfig
 from webapp.database import server
 from webapp.database.connection import connect, fetch_value
 from webapp.database.migrations import has_ledger, migrate
@@ -51,6 +51,8 @@ def init(timezone: str | None, currency: str | None) -> None:
 def serve(host: str, port: int) -> None:
     """Run the back office, first creating or upgrading the ledger if need be."""
     config = Config.from_environment()
+    # Each worker reads these again. A mistake is reported here, before anything has started.
+    site_url = SecurityConfig.from_environment().site_url
     with server.database_url(config) as url:
         with connect(url) as connection:
             migrate(connection)
@@ -62,6 +64,6 @@ def serve(host: str, port: int) -> None:
             say(f"Pointbook is at {address}")
             if setup_token:
                 say("Nobody can sign in yet. Create the first admin with this one-time link:")
-                say(f"  {address}/setup/{setup_token}")
+                say(f"  {site_url or address}/setup/{setup_token}")
 
         serving.serve(lambda: create_app(url, secret_key, setup_token), host, port, announce)

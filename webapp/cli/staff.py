@@ -1,4 +1,4 @@
-"""`staff add` and `staff password`."""
+"""`staff add`, and the ways back in for someone who is locked out."""
 
 import sys
 from collections.abc import Iterator
@@ -9,7 +9,8 @@ import click
 from webapp.cli.shell import actor, ledger_url, say
 from webapp.database.orm import models_at, transaction
 from webapp.errors import PointbookError
-from webapp.staff import accounts
+from webapp.staff import accounts, two_step
+from webapp.staff.models import Staff
 from webapp.staff.roles import Role
 
 _password_option = click.option(
@@ -39,13 +40,26 @@ def add(email: str, role: str, name: str | None, password_stdin: bool) -> None:
 @click.argument("email")
 @_password_option
 def set_password(email: str, password_stdin: bool) -> None:
-    """Set someone's password, and sign them out everywhere."""
+    """Set someone's password, sign them out everywhere, and lift any wait to sign in."""
     password = _read_password(password_stdin)
     with _changing_staff():
-        if not (person := accounts.find_by_email(email)):
-            raise PointbookError(f"No staff member has the address {email!r}.")
-        accounts.set_password(person, password, actor=actor())
+        accounts.set_password(_person(email), password, actor=actor())
     say(f"Set the password of {email}.")
+
+
+@staff.command("reset-two-step")
+@click.argument("email")
+def reset_two_step(email: str) -> None:
+    """Remove someone's authenticator app and recovery codes, and sign them out everywhere."""
+    with _changing_staff():
+        two_step.reset(_person(email), actor=actor())
+    say(f"Reset the two-step sign-in of {email}. They can sign in without a code and set it up.")
+
+
+def _person(email: str) -> Staff:
+    if not (person := accounts.find_by_email(email)):
+        raise PointbookError(f"No staff member has the address {email!r}.")
+    return person
 
 
 @contextmanager

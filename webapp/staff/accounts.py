@@ -1,19 +1,21 @@
-"""Adding and changing staff accounts, and signing in. Callers open the transaction."""
+"""Adding and changing staff accounts. Callers open the transaction."""
 
 import re
-import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from sqlalchemy import func, select, text
+from sqlalchemy import ColumnElement, delete, func, select
 
 from webapp.audit.record import Action, describe_changes, record
 from webapp.database.orm import connection, db
 from webapp.ledger.refusals import RefusalError
 from webapp.ledger.values import parse_email, parse_name
-from webapp.staff.models import Staff
-from webapp.staff.passwords import hash_password, password_matches
-from webapp.staff.roles import Role
+from webapp.staff import logins, throttle
+from webapp.staff.models import Login, PasswordLink, Staff
+from webapp.staff.passwords import hash_password
+from webapp.staff.roles import Permission, Role
 
-_ID = "([0-9]{1,9})"
+_ROSTER_LOCK = 0x504F494E5403
 
 
 def all_staff() -> list[Staff]:
@@ -34,24 +36,18 @@ def find_by_email(email: str) -> Staff | None:
 
 
 def find_by_actor(actor: str) -> Staff | None:
-    match = re.fullmatch(f"staff:{_ID}", actor)
+    match = re.fullmatch("staff:([0-9]{1,9})", actor)
     return db.session.get(Staff, int(match[1])) if match else None
 
 
-def find_by_login(login_id: str) -> Staff | None:
-    """Who a login cookie belongs to, unless they have since been signed out or deactivated."""
-    match = re.match(f"{_ID}:", login_id)
-    person = db.session.get(Staff, int(match[1])) if match else None
-    return person if person and person.is_active and person.get_id() == login_id else None
-
-
 def add_staff(
-    email: str, role: Role, password: str, name: str | None = None, *, actor: str
+    email: str, role: Role, password: str | None, name: str | None = None, *, actor: str
 ) -> Staff:
+    """With no password, the person needs an invitation link or single sign-on."""
     address = parse_email(email).lower()
     person = Staff(email=address, name=parse_name(name or "") or address, role=role)
-    _replace_password(person, password)
-    _lock_staff()
+    person.password_hash = None if password is None else hash_password(password)
+    lock_roster()
     if find_by_email(address):
         raise RefusalError("email_taken", f"{address} already has an account.")
     db.session.add(person)
@@ -61,43 +57,72 @@ def add_staff(
 
 
 def add_first_admin(email: str, password: str, name: str | None) -> Staff:
-    _lock_staff()
+    lock_roster()
     if has_staff():
         raise RefusalError("already_set_up", "Pointbook has already been set up. Sign in instead.")
     return add_staff(email, Role.ADMIN, password, name, actor="set-up link")
 
 
 def update_staff(person: Staff, *, name: str, role: Role, is_active: bool, actor: str) -> None:
-    _lock_staff()
-    db.session.refresh(person)
-    before = _in_words(person)
-    if person.is_active and not is_active:
-        _sign_out_everywhere(person)
-    person.name, person.role, person.is_active = parse_name(name) or person.email, role, is_active
-    if not db.session.scalar(select(Staff.id).filter_by(role=Role.ADMIN, is_active=True).limit(1)):
-        raise RefusalError(
-            "last_admin", "That would leave no active admin. Make someone else an admin first."
-        )
+    with keeping_an_admin(person):
+        before = _in_words(person)
+        person.name, person.role = parse_name(name) or person.email, role
+        person.is_active = is_active
+    if not is_active:
+        logins.end_all(person)
+        _cancel_links(PasswordLink.staff_id == person.id)
+    if not (is_active and person.may(Permission.MANAGE_STAFF)):
+        # A former admin may have kept a copy of a link to someone else's account.
+        _cancel_links(PasswordLink.issued_by == person.id)
     if changes := describe_changes(before, _in_words(person)):
         record(connection(), actor, Action.EDIT_STAFF, f"{person.email}: {changes}")
 
 
-def set_password(person: Staff, password: str, *, actor: str) -> None:
-    _replace_password(person, password)
+def set_password(person: Staff, password: str, *, actor: str, keep: Login | None = None) -> None:
+    """It ends the person's link, their wait to sign in, and every login but `keep`."""
+    password_hash = hash_password(password)
+    person.lock()
+    person.password_hash = password_hash
+    logins.end_all(person, keep=keep)
+    _cancel_links(PasswordLink.staff_id == person.id)
+    throttle.forgive(person)
     record(connection(), actor, Action.SET_PASSWORD, person.email)
 
 
-def authenticate(email: str, password: str) -> Staff | None:
-    person = find_by_email(email)
-    matches = password_matches(person.password_hash if person else None, password)
-    if not (person and matches and person.is_active):
-        # An unknown address is not kept: it may be a password typed into the wrong box.
-        if person:
-            record(connection(), person.actor, Action.FAIL_SIGN_IN)
-        return None
-    record(connection(), person.actor, Action.SIGN_IN)
-    person.last_signed_in_at = db.session.scalar(select(func.now()))
-    return person
+def stop_password(person: Staff, *, actor: str) -> None:
+    """For a password that someone else may know."""
+    with keeping_an_admin(person):
+        person.password_hash = None
+    logins.end_all(person)
+    record(connection(), actor, Action.EDIT_STAFF, f"{person.email}: password stopped")
+
+
+@contextmanager
+def keeping_an_admin(person: Staff) -> Iterator[None]:
+    """Refuse a change to `person` that leaves no admin who can sign in."""
+    lock_roster()
+    person.lock()
+    yield
+    admins = select(Staff.id).where(
+        Staff.role == Role.ADMIN,
+        Staff.is_active,
+        # An invitation may never be accepted.
+        Staff.password_hash.is_not(None) | Staff.sso_subject.is_not(None),
+    )
+    if db.session.scalar(admins.limit(1)) is None:
+        raise RefusalError(
+            "last_admin",
+            "That would leave no active admin who can sign in. Make someone else an admin first.",
+        )
+
+
+def lock_roster() -> None:
+    """Two admins who demote each other at once must not both succeed."""
+    connection().execute("SELECT pg_advisory_xact_lock(%s)", [_ROSTER_LOCK])
+
+
+def _cancel_links(which: ColumnElement[bool]) -> None:
+    db.session.execute(delete(PasswordLink).where(which))
 
 
 def _in_words(person: Staff) -> dict[str, object]:
@@ -106,17 +131,3 @@ def _in_words(person: Staff) -> dict[str, object]:
         "role": person.role,
         "can sign in": "yes" if person.is_active else "no",
     }
-
-
-def _replace_password(person: Staff, password: str) -> None:
-    person.password_hash = hash_password(password)
-    _sign_out_everywhere(person)
-
-
-def _sign_out_everywhere(person: Staff) -> None:
-    person.login_key = secrets.token_hex(16)
-
-
-def _lock_staff() -> None:
-    # Two admins who demote each other at once must not both succeed.
-    db.session.execute(text("LOCK TABLE office.staff IN SHARE ROW EXCLUSIVE MODE"))

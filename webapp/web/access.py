@@ -8,14 +8,16 @@ from flask import Flask, abort, current_app, request, url_for
 from flask_login import LoginManager, current_user
 from werkzeug import Response
 
-from webapp.staff.accounts import find_by_login
+from webapp.staff import two_step
 from webapp.staff.models import Staff
 from webapp.staff.roles import Permission
-from webapp.web import htmx
+from webapp.web import current_login, htmx
 
 View = TypeVar("View", bound=Callable[..., object])
 
 PUBLIC = "public"
+# All that someone can do while their role requires two-step sign-in and they have none.
+_BEFORE_TWO_STEP = ("two_step.set_up", "auth.logout")
 
 
 def requires(permission: Permission) -> Callable[[View], View]:
@@ -45,6 +47,10 @@ def may_open(endpoint: str) -> bool:
     return access == PUBLIC or (isinstance(access, Permission) and signed_in().may(access))
 
 
+def must_set_up_two_step() -> bool:
+    return not signed_in().has_two_step and two_step.is_required_of(signed_in())
+
+
 def page_to_return_to() -> str:
     """The page that the person is looking at, which for htmx or a form is not the request's URL."""
     if request.method == "GET" and not htmx.wants_fragment():
@@ -67,7 +73,10 @@ def local_path(address: str | None) -> str:
 
 def init_app(app: Flask) -> None:
     # No context processor: it would load the user for error pages that must not touch the database.
-    LoginManager(app, add_context_processor=False).user_loader(find_by_login)
+    manager = LoginManager(app, add_context_processor=False)
+    manager.request_loader(lambda _request: current_login.load_person())
+    # Logins are checked on the server. Another app's "remember me" cookie must not get in the way.
+    app.config.update(SESSION_PROTECTION=None, REMEMBER_COOKIE_NAME="pointbook_never_set")
     app.before_request(_enforce)
 
 
@@ -78,8 +87,11 @@ def _enforce() -> Response | None:
     if access == PUBLIC:
         return None
     if not current_user.is_authenticated:
-        destination = page_to_return_to()
-        return htmx.go_to(url_for("auth.login", next=None if destination == "/" else destination))
+        current_login.forget_ended_login()
+        return _detour("auth.login")
+    current_login.keep_alive()
+    if request.endpoint not in _BEFORE_TWO_STEP and must_set_up_two_step():
+        return _detour("two_step.set_up")
     if not isinstance(access, Permission):
         abort(403, "Nobody has been given access to this page.")
     if not signed_in().may(access):
@@ -87,3 +99,8 @@ def _enforce() -> Response | None:
             403, f"The {signed_in().role} role cannot {access.value}. Ask an admin if you need to."
         )
     return None
+
+
+def _detour(endpoint: str) -> Response:
+    destination = page_to_return_to()
+    return htmx.go_to(url_for(endpoint, next=None if destination == "/" else destination))

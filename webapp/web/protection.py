@@ -1,11 +1,16 @@
 """What protects every page: CSRF tokens, cookie flags, size limits and response headers."""
 
 from collections.abc import Callable
+from typing import Any
 
-from flask import Flask, Response, current_app, request
+from flask import Flask, Response, abort, current_app, request
+from flask.sessions import SecureCookieSessionInterface
 from flask_wtf.csrf import CSRFProtect
 
+from webapp.config import SecurityConfig
 from webapp.web.access import View
+from webapp.web.proxies import TrustedProxies
+from webapp.web.site import cookie_name, is_https
 
 MAX_REQUEST_BYTES = 256 * 1024
 
@@ -14,9 +19,23 @@ _HEADERS = {
         "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none';"
         " object-src 'none'"
     ),
+    "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
 }
+_HTTPS_HEADERS = {
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Strict-Transport-Security": "max-age=31536000",
+}
+
+
+class _Sessions(SecureCookieSessionInterface):
+    def get_cookie_name(self, app: Flask) -> str:
+        return cookie_name("pointbook")
+
+    def get_cookie_secure(self, app: Flask) -> bool:
+        return is_https()
 
 
 def accepts_up_to(size: int) -> Callable[[View], View]:
@@ -29,9 +48,18 @@ def accepts_up_to(size: int) -> Callable[[View], View]:
     return declare
 
 
+def has_secret_address(view: View) -> View:
+    """Keep the address of this view's page out of Referer headers, even to this site."""
+    vars(view)["has_secret_address"] = True
+    return view
+
+
 def init_app(app: Flask) -> None:
+    security = SecurityConfig.from_environment()
+    app.wsgi_app = TrustedProxies(app.wsgi_app, security.trusted_proxies)  # type: ignore[method-assign]
+    app.session_interface = _Sessions()
     app.config.update(
-        SESSION_COOKIE_NAME="pointbook",
+        SECURITY=security,
         SESSION_COOKIE_SAMESITE="Lax",
         # A token lasts as long as its login, so a form left open over lunch still posts.
         WTF_CSRF_TIME_LIMIT=None,
@@ -42,13 +70,27 @@ def init_app(app: Flask) -> None:
     app.after_request(_add_headers)
 
 
+def _declared(name: str) -> Any:
+    return getattr(current_app.view_functions.get(request.endpoint or ""), name, None)
+
+
 def _limit_size() -> None:
-    view = current_app.view_functions.get(request.endpoint or "")
-    request.max_content_length = getattr(view, "max_request_bytes", MAX_REQUEST_BYTES)
+    request.max_content_length = limit = _declared("max_request_bytes") or MAX_REQUEST_BYTES
+    is_streamed = request.content_length is None and "Transfer-Encoding" in request.headers
+    # Werkzeug would cut a plain form of unstated length short at the limit, and go on with that.
+    if is_streamed and request.mimetype != "multipart/form-data":
+        request.max_content_length = limit + 1
+        if len(request.get_data()) > limit:
+            abort(413)
 
 
 def _add_headers(response: Response) -> Response:
     response.headers.update(_HEADERS)
+    if is_https():
+        response.headers.update(_HTTPS_HEADERS)
+    if _declared("has_secret_address"):
+        # Not no-referrer: over HTTPS, the CSRF check wants to see the origin.
+        response.headers["Referrer-Policy"] = "strict-origin"
     if request.endpoint != "static":
         # Balances go stale, and must not outlive a sign-out in the browser's cache.
         response.cache_control.no_store = True

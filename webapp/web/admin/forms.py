@@ -1,23 +1,23 @@
 """The forms for staff accounts."""
 
-from wtforms import BooleanField, RadioField, SelectChoice
+from wtforms import BooleanField, RadioField, SelectChoice, SelectMultipleField
+from wtforms.widgets import CheckboxInput
 
 from webapp.staff.roles import Role
-from webapp.web.auth.forms import new_password_field
 from webapp.web.fields import EmailField, NameField
 from webapp.web.forms import PostedForm
 
+_ROLE_CHOICES = [SelectChoice(role.value, role.value.capitalize()) for role in Role]
+
 
 def _role_field() -> RadioField:
-    choices = [SelectChoice(role.value, role.value.capitalize()) for role in Role]
-    return RadioField("Role", choices=choices, default=Role.SUPPORT.value)
+    return RadioField("Role", choices=_ROLE_CHOICES, default=Role.SUPPORT.value)
 
 
 class NewStaffForm(PostedForm):
     name = NameField("Name")
     email = EmailField("E-mail address", required="Enter their e-mail address.")
     role = _role_field()
-    password = new_password_field("First password")
 
 
 class StaffForm(PostedForm):
@@ -26,5 +26,14 @@ class StaffForm(PostedForm):
     is_active = BooleanField("Can sign in")
 
 
-class StaffPasswordForm(PostedForm):
-    password = new_password_field("New password")
+class LinkForm(PostedForm):
+    stop_password = BooleanField(
+        "Stop the current password now",
+        description="Tick this if someone else may know it. It also signs them out everywhere.",
+    )
+
+
+class TwoStepRolesForm(PostedForm):
+    roles = SelectMultipleField(
+        "Require it of", choices=_ROLE_CHOICES, option_widget=CheckboxInput()
+    )

@@ -1,44 +1,62 @@
-"""The staff page."""
+"""The staff pages."""
 
-from flask import Blueprint, flash, url_for
+from flask import Blueprint, abort, flash, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from webapp.database.orm import db, transaction
 from webapp.ledger.refusals import RefusalError
-from webapp.staff import accounts
+from webapp.staff import accounts, identities, links, logins, two_step
+from webapp.staff.links import IssuedLink
 from webapp.staff.models import Staff
 from webapp.staff.roles import Permission, Role
 from webapp.web.access import may_open, requires, signed_in
-from webapp.web.admin.forms import NewStaffForm, StaffForm, StaffPasswordForm
+from webapp.web.admin.forms import LinkForm, NewStaffForm, StaffForm, TwoStepRolesForm
 from webapp.web.forms import render_form, show_refusal
 from webapp.web.htmx import go_to
+from webapp.web.site import full_url, security
 
 blueprint = Blueprint("staff", __name__, url_prefix="/admin/staff")
 
 _ONE = "/<int(max=2147483647):staff_id>"
-_FIELDS = {"email_taken": "email", "invalid_password": "password"}
 _ROLE_HINTS = {role.value: role.summary for role in Role}
 
 
 @blueprint.route("", methods=["GET", "POST"])
 @requires(Permission.MANAGE_STAFF)
 def index() -> ResponseReturnValue:
-    form = NewStaffForm()
+    form, admin = NewStaffForm(), signed_in()
     if form.validate_on_submit():
+        email, role = form.email.data or "", Role(form.role.data)
         try:
             with transaction():
-                person = accounts.add_staff(
-                    form.email.data or "",
-                    Role(form.role.data),
-                    form.password.data or "",
-                    form.name.data,
-                    actor=signed_in().actor,
-                )
+                person = accounts.add_staff(email, role, None, form.name.data, actor=admin.actor)
+                link = links.issue(person, by=admin)
         except RefusalError as refusal:
-            show_refusal(form, refusal, _FIELDS)
+            show_refusal(form, refusal, {"email_taken": "email"})
         else:
-            return _done(f"{person.name} can now sign in as {person.role}.")
-    return render_form("admin/staff.html", form, staff=accounts.all_staff(), role_hints=_ROLE_HINTS)
+            return _show_once(link, person)
+    required, policy = two_step.required_roles(), TwoStepRolesForm()
+    policy.roles.data = [role.value for role in required]
+    return render_form(
+        "admin/staff.html",
+        form,
+        staff=accounts.all_staff(),
+        links=links.outstanding(),
+        required_roles=required,
+        policy=policy,
+        role_hints=_ROLE_HINTS,
+    )
+
+
+@blueprint.post("/two-step")
+@requires(Permission.MANAGE_STAFF)
+def require_two_step() -> ResponseReturnValue:
+    form = TwoStepRolesForm()
+    if not form.validate():
+        abort(422, "There is no such role. Go back, reload the page and try again.")
+    with transaction():
+        two_step.require_of([Role(role) for role in form.roles.data or ()], actor=signed_in().actor)
+    return _done("Saved who must use two-step sign-in.")
 
 
 @blueprint.route(_ONE, methods=["GET", "POST"])
@@ -57,29 +75,86 @@ def edit(staff_id: int) -> ResponseReturnValue:
                     actor=signed_in().actor,
                 )
         except RefusalError as refusal:
-            show_refusal(form, refusal, _FIELDS)
+            show_refusal(form, refusal, {})
         else:
             return _done(f"Saved the changes to {person.name}.")
-    return render_form("admin/staff_edit.html", form, person=person, role_hints=_ROLE_HINTS)
+    return render_form(
+        "admin/staff_edit.html",
+        form,
+        person=person,
+        role_hints=_ROLE_HINTS,
+        link_form=LinkForm(),
+        link_expiry=links.outstanding().get(person.id),
+        is_newcomer=links.is_newcomer(person),
+        logins=logins.of_person(person, security().lifetimes),
+    )
 
 
-@blueprint.route(f"{_ONE}/password", methods=["GET", "POST"])
+@blueprint.post(f"{_ONE}/link")
 @requires(Permission.MANAGE_STAFF)
-def password(staff_id: int) -> ResponseReturnValue:
-    person, form = _person(staff_id), StaffPasswordForm()
-    if form.validate_on_submit():
-        try:
-            with transaction():
-                accounts.set_password(person, form.password.data or "", actor=signed_in().actor)
-        except RefusalError as refusal:
-            show_refusal(form, refusal, _FIELDS)
-        else:
-            return _done(f"{person.name} has a new password, and is signed out everywhere.")
-    return render_form("admin/staff_password.html", form, person=person)
+def issue_link(staff_id: int) -> ResponseReturnValue:
+    person = _someone_else(staff_id)
+    with transaction():
+        if LinkForm().stop_password.data:
+            accounts.stop_password(person, actor=signed_in().actor)
+        link = links.issue(person, by=signed_in())
+    return _show_once(link, person)
+
+
+@blueprint.route(f"{_ONE}/two-step", methods=["GET", "POST"])
+@requires(Permission.MANAGE_STAFF)
+def reset_two_step(staff_id: int) -> ResponseReturnValue:
+    person = _someone_else(staff_id)
+    if request.method != "POST":
+        return render_template("admin/staff_two_step.html", person=person)
+    with transaction():
+        two_step.reset(person, actor=signed_in().actor)
+    return _back_to(person, f"{person.name} can now sign in without a code, and set it up again.")
+
+
+@blueprint.post(f"{_ONE}/unlink")
+@requires(Permission.MANAGE_STAFF)
+def unlink(staff_id: int) -> ResponseReturnValue:
+    person = _someone_else(staff_id)
+    with transaction():
+        identities.unlink(person, actor=signed_in().actor)
+    return _back_to(person, f"The next single sign-on as {person.email} will be linked instead.")
+
+
+@blueprint.post(f"{_ONE}/sign-out")
+@requires(Permission.MANAGE_STAFF)
+def sign_out(staff_id: int) -> ResponseReturnValue:
+    person = _someone_else(staff_id)
+    with transaction():
+        logins.sign_out_everywhere(person, actor=signed_in().actor)
+    return _back_to(person, f"{person.name} is signed out everywhere.")
 
 
 def _person(staff_id: int) -> Staff:
     return db.get_or_404(Staff, staff_id, description="There is no such staff member.")
+
+
+def _someone_else(staff_id: int) -> Staff:
+    # Here an admin is not asked for their password or a code, as they are on their account page.
+    if staff_id == signed_in().id:
+        abort(403, "Change your own sign-in on your account page, or ask another admin.")
+    return _person(staff_id)
+
+
+def _show_once(link: IssuedLink, person: Staff) -> str:
+    """In the answer to the form itself: a redirect would have to store the token somewhere."""
+    return render_template(
+        "admin/staff_link.html",
+        person=person,
+        link=link,
+        address=full_url("auth.choose_password", token=link.token),
+        provider=security().single_sign_on,
+    )
+
+
+def _back_to(person: Staff, message: str) -> ResponseReturnValue:
+    flash(message, "success")
+    return go_to(url_for(".edit", staff_id=person.id))
 
 
 def _done(message: str) -> ResponseReturnValue:

@@ -1,1 +1,1 @@
-"""Signing in and out, passwords, and the first admin."""
+"""Signing in and out, passwords, two-step sign-in, single sign-on and the first admin."""

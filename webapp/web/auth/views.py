@@ -1,32 +1,34 @@
-"""Signing in and out, changing one's password, and creating the first admin."""
+"""Signing in and out, one-time links, one's own account, and creating the first admin."""
 
 import hmac
 
 from flask import Blueprint, abort, current_app, flash, request, session, url_for
 from flask.typing import ResponseReturnValue
-from flask_login import current_user, login_user, logout_user
+from flask_login import current_user
 from wtforms import SelectChoice
 
-from webapp.audit.record import Action, record
 from webapp.database.orm import connection, transaction
 from webapp.ledger import settings
 from webapp.ledger.refusals import RefusalError
-from webapp.staff import accounts
-from webapp.staff.models import Staff
-from webapp.staff.passwords import password_matches
+from webapp.staff import accounts, links, logins, two_step
 from webapp.staff.roles import Permission
+from webapp.web import current_login
 from webapp.web.access import local_path, public, requires, signed_in
-from webapp.web.auth.forms import LoginForm, PasswordForm, SetupForm
-from webapp.web.forms import render_form, show_refusal
+from webapp.web.auth.forms import (
+    CodeForm,
+    LoginForm,
+    NewPasswordForm,
+    PasswordForm,
+    SetupForm,
+    render_refusal,
+)
+from webapp.web.current_login import gate, this_login
+from webapp.web.forms import render_form
 from webapp.web.htmx import go_to
+from webapp.web.protection import has_secret_address
+from webapp.web.site import security
 
 blueprint = Blueprint("auth", __name__)
-
-_FIELDS = {
-    "invalid_password": "password",
-    "invalid_time_zone": "time_zone",
-    "invalid_currency": "currency",
-}
 
 
 @blueprint.route("/login", methods=["GET", "POST"])
@@ -36,48 +38,110 @@ def login() -> ResponseReturnValue:
     if request.method == "GET" and current_user.is_authenticated:
         return go_to(destination)
     form = LoginForm()
-    if form.validate_on_submit():
-        with transaction():
-            person = accounts.authenticate(form.email.data or "", form.password.data or "")
-        if person:
-            _begin_login(person)
-            return go_to(destination)
-        form.form_errors.append("The e-mail address or the password is wrong.")
-    return render_form("auth/login.html", form, has_staff=accounts.has_staff())
+    context = {"has_staff": accounts.has_staff(), "provider": security().single_sign_on}
+    if not form.validate_on_submit():
+        return render_form("auth/login.html", form, **context)
+    try:
+        admission = gate().with_password(form.email.data or "", form.password.data or "")
+    except RefusalError as refusal:
+        return render_refusal("auth/login.html", form, refusal, **context)
+    return current_login.begin(admission, destination)
+
+
+@blueprint.route("/login/code", methods=["GET", "POST"])
+@public
+def code() -> ResponseReturnValue:
+    if not (waiting := current_login.awaiting_code()):
+        if not current_user.is_authenticated:
+            flash("That sign-in has expired. Start again.", "warning")
+        return go_to(url_for(".login", next=request.args.get("next")))
+    form = CodeForm()
+    if not form.validate_on_submit():
+        return render_form("auth/code.html", form, person=waiting.person)
+    person = waiting.person
+    try:
+        admission = gate().with_code(waiting, form.code.data or "")
+    except RefusalError as refusal:
+        return render_refusal("auth/code.html", form, refusal, person=person)
+    return current_login.begin(admission, local_path(request.args.get("next")))
 
 
 @blueprint.post("/logout")
 @requires(Permission.USE_OWN_ACCOUNT)
 def logout() -> ResponseReturnValue:
-    with transaction() as writing:
-        record(writing, signed_in().actor, Action.SIGN_OUT)
-    logout_user()
+    with transaction():
+        logins.sign_out(this_login())
     session.clear()
     flash("You have signed out.", "success")
     return go_to(url_for(".login"))
 
 
+@blueprint.route("/password", methods=["GET", "POST"])
+@public
+@has_secret_address
+def choose_password() -> ResponseReturnValue:
+    # In the query, which logs tend to leave out. Only posting uses it up: chat apps open links.
+    token = request.args.get("token", "")
+    person, form = links.holder_of(token), NewPasswordForm()
+    context = {"person": person, "is_invitation": links.is_newcomer(person)}
+    if not form.validate_on_submit():
+        return render_form("auth/choose_password.html", form, **context)
+    try:
+        with transaction():
+            admission = gate().pass_first_step(links.redeem(token, form.password.data or ""))
+    except RefusalError as refusal:
+        return render_refusal("auth/choose_password.html", form, refusal, **context)
+    response = current_login.begin(admission, url_for("home.index"))
+    flash("Your password is set.", "success")
+    return response
+
+
 @blueprint.route("/account", methods=["GET", "POST"])
 @requires(Permission.USE_OWN_ACCOUNT)
 def account() -> ResponseReturnValue:
-    form, person = PasswordForm(), signed_in()
-    if form.validate_on_submit():
-        try:
-            if not password_matches(person.password_hash, form.current.data or ""):
-                raise RefusalError("wrong_password", "That is not your current password.")
-            with transaction():
-                accounts.set_password(person, form.password.data or "", actor=person.actor)
-        except RefusalError as refusal:
-            show_refusal(form, refusal, _FIELDS | {"wrong_password": "current"})
-        else:
-            _begin_login(person)
-            flash("Your password is changed, and you are signed out everywhere else.", "success")
-            return go_to(url_for(".account"))
-    return render_form("auth/account.html", form)
+    form, person, login = PasswordForm(), signed_in(), this_login()
+    context = {
+        "logins": logins.of_person(person, security().lifetimes),
+        "this_login": login,
+        "lifetimes": security().lifetimes,
+        "is_two_step_required": two_step.is_required_of(person),
+    }
+    if not form.validate_on_submit():
+        return render_form("auth/account.html", form, **context)
+    try:
+        with gate().confirming_password(person, form.current.data or ""):
+            accounts.set_password(person, form.password.data or "", actor=person.actor, keep=login)
+            token = logins.replace_token(login)
+    except RefusalError as refusal:
+        return render_refusal("auth/account.html", form, refusal, **context)
+    current_login.hold_token(token)
+    flash("Your password is changed, and you are signed out everywhere else.", "success")
+    return current_login.mark_browser(go_to(url_for(".account")), person)
+
+
+@blueprint.post("/account/logins/<int:login_id>/end")
+@requires(Permission.USE_OWN_ACCOUNT)
+def end_login(login_id: int) -> ResponseReturnValue:
+    with transaction():
+        for login in logins.of_person(signed_in(), security().lifetimes):
+            if login.id == login_id:
+                logins.sign_out(login, f"{login.browser} at {login.address}, from another browser")
+    flash("That browser is signed out.", "success")
+    return go_to(url_for(".account"))
+
+
+@blueprint.post("/account/logins/end")
+@requires(Permission.USE_OWN_ACCOUNT)
+def end_other_logins() -> ResponseReturnValue:
+    with transaction():
+        logins.sign_out_everywhere(signed_in(), actor=signed_in().actor, keep=this_login())
+    flash("You are signed out everywhere else.", "success")
+    return go_to(url_for(".account"))
 
 
 @blueprint.route("/setup/<token>", methods=["GET", "POST"])
 @public
+@has_secret_address
 def setup(token: str) -> ResponseReturnValue:
     expected = current_app.config["SETUP_TOKEN"]
     if (
@@ -103,15 +167,8 @@ def setup(token: str) -> ResponseReturnValue:
                 settings.configure(
                     writing, time_zone=form.time_zone.data, currency=form.currency.data
                 )
+                admission = gate().pass_first_step(person)
         except RefusalError as refusal:
-            show_refusal(form, refusal, _FIELDS)
-        else:
-            _begin_login(person)
-            return go_to(url_for("home.index"))
+            return render_refusal("auth/setup.html", form, refusal)
+        return current_login.begin(admission, url_for("home.index"))
     return render_form("auth/setup.html", form)
-
-
-def _begin_login(person: Staff) -> None:
-    # Nothing from before the sign-in carries over, the CSRF token included.
-    session.clear()
-    login_user(person)

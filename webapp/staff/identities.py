@@ -1,0 +1,46 @@
+"""Which staff member an OpenID provider's user is. Callers open the transaction."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import select
+
+from webapp.audit.record import Action, record
+from webapp.database.orm import connection, db
+from webapp.staff import accounts, logins
+from webapp.staff.models import Staff
+
+
+@dataclass(frozen=True)
+class Identity:
+    issuer: str
+    subject: str
+    verified_email: str | None
+
+
+def candidate_for(identity: Identity) -> Staff | None:
+    """Whoever is linked to it, or else whoever has its address."""
+    linked = select(Staff).filter_by(sso_issuer=identity.issuer, sso_subject=identity.subject)
+    if person := db.session.scalar(linked):
+        return person
+    email = identity.verified_email or ""
+    person = accounts.find_by_email(email)
+    # Folding Unicode would let a look-alike address, which is another mailbox, pass for this one.
+    return person if person and (email.isascii() or email == person.email) else None
+
+
+def link(person: Staff, identity: Identity) -> bool:
+    """False if the provider knows the person as another user, as when an address is reused."""
+    if person.sso_issuer == identity.issuer:
+        return person.sso_subject == identity.subject
+    person.sso_issuer, person.sso_subject = identity.issuer, identity.subject
+    detail = f"{person.email}: single sign-on linked at {identity.issuer}"
+    record(connection(), person.actor, Action.EDIT_STAFF, detail)
+    return True
+
+
+def unlink(person: Staff, *, actor: str) -> None:
+    """Their next single sign-on is matched by e-mail address again."""
+    with accounts.keeping_an_admin(person):
+        person.sso_issuer = person.sso_subject = None
+    logins.end_all(person)
+    record(connection(), actor, Action.EDIT_STAFF, f"{person.email}: single sign-on unlinked")
