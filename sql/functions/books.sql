@@ -12,18 +12,21 @@ CREATE OR REPLACE FUNCTION ledger.last_closed_day() RETURNS date LANGUAGE sql ST
     SELECT ledger.month_end(max(month)) FROM ledger.month_close
 $$;
 
+CREATE OR REPLACE FUNCTION ledger.require_open_for_valuation(p_day date, p_closed_through date)
+RETURNS void LANGUAGE sql AS $$
+    SELECT ledger.refuse(
+        'closed_month', 'A valuation cannot be dated %s: the books are closed up to %s.',
+        ledger.show(p_day), ledger.show(p_closed_through)
+    ) WHERE p_day <= p_closed_through
+$$;
+
 CREATE OR REPLACE FUNCTION ledger.guard_valuation() RETURNS trigger LANGUAGE plpgsql AS $$
 DECLARE
     closed_through date;
 BEGIN
     -- The lock makes a close, or a change of currency, wait for this valuation to commit.
     SELECT s.closed_through INTO closed_through FROM ledger.settings s FOR SHARE;
-    IF NEW.effective_from <= closed_through THEN
-        PERFORM ledger.refuse(
-            'closed_month', 'A valuation cannot be dated %s: the books are closed up to %s.',
-            ledger.show(NEW.effective_from), ledger.show(closed_through)
-        );
-    END IF;
+    PERFORM ledger.require_open_for_valuation(NEW.effective_from, closed_through);
     RETURN NEW;
 END $$;
 

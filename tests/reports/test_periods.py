@@ -41,3 +41,27 @@ def test_months_are_counted_across_years_in_both_directions():
 def test_a_period_that_ends_before_it_starts_is_refused():
     with pytest.raises(RefusalError, match="Swap the dates"):
         period("2025-01-02", "2025-01-01")
+
+
+def test_quarters_and_years_count_from_the_start_of_the_fiscal_year():
+    quarters = period("2025-01-15", "2025-06-10").split(Unit.QUARTER, year_starts=2)
+    assert [(str(part.last), Unit.QUARTER.label(part.first, 2)) for part in quarters] == [
+        ("2025-01-31", "Q4 FY2024/25"),
+        ("2025-04-30", "Q1 FY2025/26"),
+        ("2025-06-10", "Q2 FY2025/26"),
+    ]
+    assert Unit.YEAR.last_day(date(9999, 5, 1), year_starts=4) == date.max
+
+
+@pytest.mark.parametrize(
+    ("this", "previous"),
+    [
+        (("2024-04-01", "2024-04-30"), ("2024-03-01", "2024-03-31")),
+        (("2024-03-01", "2024-03-30"), ("2024-02-01", "2024-02-29")),
+        (("2025-01-01", "2025-03-31"), ("2024-10-01", "2024-12-31")),
+        (("2025-01-10", "2025-01-16"), ("2025-01-03", "2025-01-09")),
+        (("1900-01-01", "2025-01-16"), None),
+    ],
+)
+def test_the_previous_period_is_as_long_and_just_before(this, previous):
+    assert period(*this).previous == (previous and period(*previous))

@@ -1,4 +1,9 @@
+import io
+
 import pytest
+from openpyxl import load_workbook
+
+from tests.support.finance import value
 
 
 @pytest.fixture(autouse=True)
@@ -16,7 +21,7 @@ def test_the_balance_sheet_has_a_figure_a_chart_a_table_and_a_download(finance):
     assert page.stats()["Points outstanding"] == "90"
     assert "Mar 2025: 40 expire within 30 days" in page.texts("svg title")
     assert page.rows("Points by expiry date")[-1] == ["Total", "90"]
-    assert finance.download(page.link("Download CSV")) == [
+    assert finance.download(page.link("Download CSV by expiry date")) == [
         ["as_of", "expires_on", "points"],
         ["2025-03-30", "2025-03-31", "40"],
         ["2025-03-30", "2025-12-31", "50"],
@@ -109,7 +114,13 @@ def test_a_bad_period_names_its_cause(finance, report, query, message):
 @pytest.mark.parametrize("day", ["1900-01-01", "9999-12-30", "9999-12-31"])
 def test_the_ends_of_the_calendar_open(books, finance, day):
     books.grant(5, "9999-12-31")
-    for query in (f"balance-sheet?as_of={day}", f"profit-and-loss?to={day}", f"breakage?to={day}"):
+    value(books, "1900-01-01", "1")
+    periods = ("profit-and-loss?", "breakage?", "journal?", "entries?figure=expired&")
+    for query in (
+        f"balance-sheet?as_of={day}",
+        f"entries?figure=held&as_of={day}",
+        *(f"{page}to={day}" for page in periods),
+    ):
         assert finance.get(f"/reports/{query}").status == 200
 
 
@@ -118,3 +129,82 @@ def test_too_many_parts_are_refused(finance):
         "more than 10,000 days"
         in finance.get("/reports/profit-and-loss?from=1900-01-01&by=day").text()
     )
+
+
+def test_the_previous_period_stands_beside_this_one_in_points_and_money(books, finance):
+    address = "/reports/profit-and-loss?from=2025-04-01&to=2025-04-30"
+    assert finance.get(address).link("Say what a point is worth") == "/reports/valuations"
+    value(books, "2025-01-01", "0.1")
+    page = finance.get(address)
+    assert page.rows("Reconciliation")[5][3:] == ["60", "40"]
+    assert [row[3:] for row in page.rows("The liability")[3:]] == [
+        *(["−6.00", "6.00"], ["6.00", "4.00"], ["5.00", "5.00"])
+    ]
+    header, *_, total = finance.download(page.link("Download CSV"))
+    assert dict(zip(header, total, strict=True))["redemption_USD"] == "-6.00"
+
+
+def test_a_figure_opens_to_its_entries_and_on_to_the_member(finance):
+    report = finance.get("/reports/profit-and-loss?from=2025-03-01&to=2025-05-31")
+    page = report.follow("100")
+    assert (page.text("h1"), page.text("h2")) == ("Points that expired", "100 points")
+    assert [(row[0], row[4]) for row in page.rows("Entries")] == [
+        *(("31 Mar 2025", "40"), ("5 Apr 2025", "60"))
+    ]
+    assert finance.download(page.link("Download CSV"))[1] == [
+        *("2025-03-31", "M1", "1", "grant", "", "40")
+    ]
+    assert page.follow("M1").url == "/members/M1"
+
+
+def test_a_long_list_of_entries_comes_a_page_at_a_time(books, finance):
+    for _ in range(51):
+        books.grant(1)
+    page = finance.get("/reports/entries?figure=granted")
+    assert [len(one.rows("Entries")) for one in (page, page.follow("Next"))] == [50, 1]
+
+
+@pytest.mark.parametrize("query", ["figure=x", "category=x", "after=x_1", "figure=held&as_of=x"])
+def test_a_figure_that_does_not_exist_is_refused(finance, query):
+    assert finance.get(f"/reports/entries?{query}").status == 422
+
+
+def test_unused_paid_points_are_shown_for_any_date(books, finance):
+    value(books, "2025-01-01", "0.1")
+    books.grant(500, "2026-06-30", category="paid")
+    books.on("2025-12-15").spend(250)
+    for day, points, worth in (("2025-12-14", "500", "50.00"), ("2025-12-15", "300", "30.00")):
+        page = finance.get(f"/reports/balance-sheet?as_of={day}")
+        assert ["Paid", points, worth] in page.rows("Points by category")
+        assert [row[4] for row in page.follow(points).rows("Entries")] == [points]
+
+
+def test_quarters_follow_the_fiscal_year(finance):
+    finance.get("/reports/accounting").submit("Save", year_starts="4")
+    page = finance.get("/reports/profit-and-loss?from=2025-01-01&by=quarter")
+    assert [row[0] for row in page.rows("Movements by quarter")[:2]] == [
+        "Q4 FY2024/25",
+        "Q1 FY2025/26",
+    ]
+    assert "from=2025-04-01" in page.link("This year")
+
+
+@pytest.mark.parametrize(
+    "report",
+    [
+        "balance-sheet",
+        "profit-and-loss",
+        "breakage",
+        "entries?from=2025-01-01",
+        "journal?from=2025-01-01",
+    ],
+)
+def test_each_workbook_has_the_rows_of_its_csv_file(books, finance, report):
+    value(books, "2025-01-01", "0.1")
+    links = [a["href"] for a in finance.get(f"/reports/{report}").html.select("a[href*='.xlsx']")]
+    assert links
+    for link in links:
+        header, *rows = load_workbook(io.BytesIO(finance.client.get(link).data)).active.values
+        as_csv = finance.download(link.replace(".xlsx", ".csv"))
+        assert (list(header), len(rows)) == (as_csv[0], len(as_csv) - 1)
+        assert rows

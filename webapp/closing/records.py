@@ -71,6 +71,14 @@ def last_closed_day(connection: Connection) -> date | None:
     return day
 
 
+def unfinished_close(connection: Connection) -> date | None:
+    """The last day of a close that is under way, or whose process was killed."""
+    day: date | None = fetch_value(
+        connection, "SELECT nullif(closed_through, ledger.last_closed_day()) FROM ledger.settings"
+    )
+    return day
+
+
 def first_open_month(connection: Connection) -> date | None:
     """The month after the last closed one, or else that of the first entry."""
     if closed := last_closed_day(connection):

@@ -1,4 +1,4 @@
-"""Making the demo's database: its settings, its staff and its history."""
+"""Making the demo's database: its settings, its staff, its history and its books."""
 
 import hmac
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from webapp.database.connection import Connection, connect, fetch_value
 from webapp.database.migrations import MigrationError, migrate, require_current
 from webapp.database.orm import models_at, transaction
 from webapp.demo.fill import fill
+from webapp.demo.finance_office import keep_books
 from webapp.demo.support_desk import open_support_desk
 from webapp.ledger import settings
 from webapp.staff.accounts import add_staff
@@ -63,6 +64,7 @@ def prepare(url: str, members: int, password: str) -> None:
             }
         fill(connection, members=members, staff_actors=[actors[LOGINS[0].email]])
         open_support_desk(connection, actors[LOGINS[0].email], actors[LOGINS[2].email])
+        keep_books(connection, url, actors[LOGINS[1].email])
         connection.execute("VACUUM ANALYZE")
         # Last, so that a demo that was interrupted is made again.
         stamp = sql.Literal(_stamp(connection, members))

@@ -36,12 +36,16 @@ class Amounts:
         return cls(*map(currency.amount, (start.liability, *figures)))
 
     @property
+    def deferred(self) -> Decimal:
+        return self.granted - self.revoked
+
+    @property
     def revenue(self) -> Decimal:
         return self.redemption + self.breakage
 
     @property
     def closing(self) -> Decimal:
-        return self.opening + self.granted - self.revoked - self.revenue
+        return self.opening + self.deferred - self.revenue
 
     def by_name(self) -> dict[str, Decimal]:
         return vars(self) | {"revenue": self.revenue, "closing": self.closing}

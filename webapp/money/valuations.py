@@ -129,6 +129,15 @@ def read_policy(connection: Connection) -> Policy:
     return Policy(Currency(read_settings(connection).currency), all_valuations(connection))
 
 
+def require_open(connection: Connection, day: date) -> None:
+    """Refuse a day that `set_valuation` would refuse, without writing."""
+    with translating_refusals(), connection.transaction():
+        connection.execute(
+            "SELECT ledger.require_open_for_valuation(%s, closed_through) FROM ledger.settings",
+            [day],
+        )
+
+
 def set_valuation(connection: Connection, terms: Terms, actor: str, note: str | None = None) -> str:
     """Add a valuation, and answer with what it means in words."""
     require_storable("note", note or "")

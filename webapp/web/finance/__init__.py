@@ -1,1 +1,1 @@
-"""The reports."""
+"""Finance's pages: the reports, valuations, month close and the journal."""

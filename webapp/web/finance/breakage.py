@@ -5,13 +5,13 @@ from flask.typing import ResponseReturnValue
 
 from webapp.database.orm import connection
 from webapp.database.paging import page_of
-from webapp.ledger import settings
 from webapp.reports.balance_sheet import balance_sheet
 from webapp.reports.breakage import breakage
-from webapp.reports.periods import Period, Unit
+from webapp.reports.periods import Unit
+from webapp.spreadsheets import Table
 from webapp.staff.roles import Permission
 from webapp.web.access import requires
-from webapp.web.downloads import csv_download
+from webapp.web.downloads import download_routes, table_download
 from webapp.web.fields import page_number
 from webapp.web.filters import PeriodFilter
 from webapp.web.finance.charts import breakage_chart
@@ -35,7 +35,7 @@ _HEADER = (
 @blueprint.get("/breakage")
 @requires(Permission.READ_REPORTS)
 def show() -> ResponseReturnValue:
-    shortcuts = _shortcuts()
+    shortcuts = common_periods()
     form = PeriodFilter(shortcuts["All time"])
     context: dict[str, object] = {"shortcuts": shortcuts, "report": None}
     if form.period:
@@ -51,10 +51,10 @@ def show() -> ResponseReturnValue:
     return render_form("finance/breakage.html", form, **context)
 
 
-@blueprint.get("/breakage.csv")
+@download_routes(blueprint, "/breakage")
 @requires(Permission.READ_REPORTS)
-def download() -> Response:
-    period = PeriodFilter(_shortcuts()["All time"]).require_period()
+def download(kind: str) -> Response:
+    period = PeriodFilter(common_periods()["All time"]).require_period()
     unit = Unit.MONTH if request.args.get("by") == Unit.MONTH else Unit.DAY
     rows = [
         (
@@ -69,8 +69,5 @@ def download() -> Response:
         )
         for part in breakage(connection(), period).by(unit)
     ]
-    return csv_download(f"breakage-by-{unit}-{period.first}-to-{period.last}", _HEADER, rows)
-
-
-def _shortcuts() -> dict[str, Period]:
-    return common_periods(settings.today(connection()), settings.first_day(connection()))
+    name = f"breakage-by-{unit}-{period.first}-to-{period.last}"
+    return table_download(name, kind, Table(_HEADER, rows))

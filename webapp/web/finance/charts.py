@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 
+from webapp.forecast.outlook import ForecastMonth
 from webapp.reports.breakage import Breakage
 from webapp.reports.periods import Period, Unit
 from webapp.reports.profit_and_loss import RollForward
 from webapp.web.charts import Chart, Series, bar_chart
 
 
-def movements_chart(parts: Sequence[RollForward], unit: Unit) -> Chart | None:
+def movements_chart(parts: Sequence[RollForward], unit: Unit, year_starts: int = 1) -> Chart | None:
     moved = [part.movements for part in parts]
     return bar_chart(
         f"Points in (above the line) and out (below it), by {unit}",
-        [unit.label(part.period.first) for part in parts],
+        [unit.label(part.period.first, year_starts) for part in parts],
         [
             Series("Granted", "left", [m.granted for m in moved]),
             Series("Returned", "returned", [m.returned for m in moved]),
@@ -37,5 +38,16 @@ def breakage_chart(parts: Sequence[Breakage], unit: Unit) -> Chart | None:
             Series("Expired unspent", "expired", [part.unspent for part in shown]),
             Series("Lapsed on return", "revoked", [part.lapsed for part in shown]),
             Series("Spent in time", "spent", [part.spent for part in shown]),
+        ],
+    )
+
+
+def forecast_chart(months: Sequence[ForecastMonth]) -> Chart | None:
+    return bar_chart(
+        "What is expected to become of the outstanding points, by month",
+        [Unit.MONTH.label(one.month) for one in months],
+        [
+            Series("Expired", "expired", [one.expired for one in months]),
+            Series("Redeemed", "spent", [one.redeemed for one in months]),
         ],
     )

@@ -1,19 +1,22 @@
-"""The P&L's page and download."""
+"""The P&L's page and downloads."""
 
 from dataclasses import astuple, fields
 
 from flask import Blueprint, Response, request
 from flask.typing import ResponseReturnValue
 
+from webapp.closing.records import last_closed_day
 from webapp.database.orm import connection
 from webapp.database.paging import page_of
-from webapp.ledger import settings
 from webapp.ledger.refusals import RefusalError
-from webapp.reports.periods import Unit
-from webapp.reports.profit_and_loss import Movements, RollForward, profit_and_loss
+from webapp.money.roll_forward import MoneyReport, money_report
+from webapp.reports.cohorts import by_category
+from webapp.reports.periods import ONE_DAY, Period, Unit
+from webapp.reports.profit_and_loss import Movements, ProfitAndLoss, RollForward, profit_and_loss
+from webapp.spreadsheets import Table
 from webapp.staff.roles import Permission
 from webapp.web.access import requires
-from webapp.web.downloads import csv_download
+from webapp.web.downloads import download_routes, table_download
 from webapp.web.fields import page_number
 from webapp.web.filters import PeriodFilter
 from webapp.web.finance.charts import movements_chart
@@ -23,45 +26,77 @@ from webapp.web.forms import render_form
 blueprint = Blueprint("profit_and_loss", __name__, url_prefix="/reports")
 
 _ROWS = 62
+_POINTS = ("from", "to", "opening", *(field.name for field in fields(Movements)), "closing")
+_MONEY = ("opening", "granted", "revoked", "redemption", "breakage", "closing", "catch_up")
 
 
 @blueprint.get("/profit-and-loss")
 @requires(Permission.READ_REPORTS)
 def show() -> ResponseReturnValue:
-    shortcuts = common_periods(settings.today(connection()), settings.first_day(connection()))
+    shortcuts = common_periods()
     form = PeriodFilter(shortcuts["This year"])
     context: dict[str, object] = {"shortcuts": shortcuts, "units": list(Unit), "report": None}
     try:
         if form.period:
-            report = profit_and_loss(connection(), form.period, _unit())
-            parts = page_of(report.parts, page_number(), _ROWS)
-            context |= {
-                "report": report,
-                "parts": parts,
-                "chart": movements_chart(parts.items, report.unit),
-            }
+            context |= _about(form.period)
     except RefusalError as refusal:
         form.form_errors.append(str(refusal))
     return render_form("finance/profit_and_loss.html", form, **context)
 
 
-@blueprint.get("/profit-and-loss.csv")
+@download_routes(blueprint, "/profit-and-loss")
 @requires(Permission.READ_REPORTS)
-def download() -> Response:
-    this_year = common_periods(settings.today(connection()), None)["This year"]
-    period = PeriodFilter(this_year).require_period()
-    report = profit_and_loss(connection(), period, _unit())
-    movements = [field.name for field in fields(Movements)]
-    header = ("line", "from", "to", "opening", *movements, "closing", "difference")
-    rows: list[tuple[object, ...]] = [
-        (report.unit.value, *_figures(part), part.closing, None) for part in report.parts
+def download(kind: str) -> Response:
+    period = _period()
+    report, money = _reports(period)
+    header = ["line", *_POINTS, "difference"]
+    rows: list[list[object]] = [
+        [report.unit.value, *_figures(part), part.closing, None] for part in report.parts
     ]
-    rows.append(("total", *_figures(report.total), report.closing, report.difference))
-    return csv_download(f"profit-and-loss-{period.first}-to-{period.last}", header, rows)
+    rows.append(["total", *_figures(report.total), report.closing, report.difference])
+    if money:
+        header += [f"{name}_{money.currency.code}" for name in _MONEY]
+        for row, amounts in zip(rows, [*money.parts, money.total], strict=True):
+            row += [getattr(amounts, name) for name in _MONEY]
+    name = f"profit-and-loss-{period.first}-to-{period.last}"
+    return table_download(name, kind, Table(header, rows))
 
 
-def _unit() -> Unit | None:
-    return {unit.value: unit for unit in Unit}.get(request.args.get("by", ""))
+@download_routes(blueprint, "/profit-and-loss/categories")
+@requires(Permission.READ_REPORTS)
+def download_categories(kind: str) -> Response:
+    period = _period()
+    split = by_category(connection(), period)
+    rows = [(category, *_figures(part), part.closing) for category, part in split.items()]
+    name = f"profit-and-loss-by-category-{period.first}-to-{period.last}"
+    return table_download(name, kind, Table(("category", *_POINTS), rows))
+
+
+def _about(period: Period) -> dict[str, object]:
+    report, money = _reports(period)
+    parts = page_of(report.parts, page_number(), _ROWS)
+    previous = period.previous
+    return {
+        "report": report,
+        "money": money,
+        "previous": previous and profit_and_loss(connection(), previous, Unit.YEAR),
+        "previous_money": previous and money and money_report(connection(), [previous]),
+        "categories": by_category(connection(), period),
+        "parts": parts,
+        "chart": movements_chart(parts.items, report.unit, report.year_starts),
+        "closed_through": last_closed_day(connection()),
+        "one_day": ONE_DAY,
+    }
+
+
+def _reports(period: Period) -> tuple[ProfitAndLoss, MoneyReport | None]:
+    unit = {unit.value: unit for unit in Unit}.get(request.args.get("by", ""))
+    report = profit_and_loss(connection(), period, unit)
+    return report, money_report(connection(), [part.period for part in report.parts])
+
+
+def _period() -> Period:
+    return PeriodFilter(common_periods()["This year"]).require_period()
 
 
 def _figures(part: RollForward) -> tuple[object, ...]:

@@ -1,24 +1,29 @@
-"""The dates and periods that finance asks for most, one click away."""
+"""The dates and periods that finance asks for most, one click away. Years are fiscal."""
 
 from datetime import date
 
-from webapp.reports.periods import ONE_DAY, Period, Unit, month_start
+from webapp.database.orm import connection
+from webapp.ledger import settings
+from webapp.reports.accounting import read_accounting
+from webapp.reports.periods import ONE_DAY, Period, Unit
 
 
-def common_periods(today: date, first_day: date | None) -> dict[str, Period]:
-    this_month, this_year = month_start(today), Unit.YEAR.first_day(today)
-    return {
-        "This month": Period(this_month, today),
-        "Last month": Period(month_start(today, -1), this_month - ONE_DAY),
-        "This year": Period(this_year, today),
-        "Last year": Period(month_start(this_year, -12), this_year - ONE_DAY),
-        "All time": Period(min(first_day or today, today), today),
-    }
+def common_periods() -> dict[str, Period]:
+    today, year_starts = settings.today(connection()), read_accounting(connection()).year_starts
+    periods = {}
+    for unit in (Unit.MONTH, Unit.QUARTER, Unit.YEAR):
+        start = unit.first_day(today, year_starts)
+        periods[f"This {unit}"] = Period(start, today)
+        periods[f"Last {unit}"] = Period(
+            unit.first_day(start - ONE_DAY, year_starts), start - ONE_DAY
+        )
+    first_day = settings.first_day(connection()) or today
+    return periods | {"All time": Period(min(first_day, today), today)}
 
 
 def common_dates(today: date) -> dict[str, date]:
-    return {
-        "Now": today,
-        "End of last month": month_start(today) - ONE_DAY,
-        "End of last year": Unit.YEAR.first_day(today) - ONE_DAY,
+    year_starts = read_accounting(connection()).year_starts
+    return {"Now": today} | {
+        f"End of last {unit}": unit.first_day(today, year_starts) - ONE_DAY
+        for unit in (Unit.MONTH, Unit.QUARTER, Unit.YEAR)
     }

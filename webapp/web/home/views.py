@@ -3,9 +3,11 @@
 from flask import Blueprint, render_template
 
 from webapp.checks import runs
+from webapp.closing.records import closable_months
 from webapp.corrections import records
 from webapp.database.orm import connection
 from webapp.ledger import settings
+from webapp.money.roll_forward import money_as_of
 from webapp.reports.balance_sheet import balance_sheet
 from webapp.reports.periods import Period, Unit, month_start
 from webapp.reports.profit_and_loss import profit_and_loss
@@ -50,5 +52,7 @@ def _headline_figures() -> dict[str, object]:
         "sheet": sheet,
         "year": year,
         "chart": movements_chart(year.parts, year.unit),
+        "money": money_as_of(connection(), sheet.today),
+        "closable": closable_months(connection()),
         "verdict": runs.latest_verdict(connection()),
     }

@@ -1,0 +1,51 @@
+-- The entries behind a report's figures. Each function gives every entry's share of one figure;
+-- the caller narrows it by day and id. A NULL category means all of them.
+
+CREATE OR REPLACE FUNCTION ledger.entries_granted(p_category ledger.category)
+RETURNS TABLE (day date, id bigint, member text, kind text, reference text, points numeric)
+LANGUAGE sql STABLE AS $$
+    SELECT d.business_date, d.id, d.user_id, d.kind::text, d.reference, d.amount::numeric
+    FROM ledger.deposit d
+    WHERE d.kind <> 'extension' AND (p_category IS NULL OR d.category = p_category)
+$$;
+
+CREATE OR REPLACE FUNCTION ledger.entries_withdrawn(p_kind ledger.withdraw_kind, p_category ledger.category)
+RETURNS TABLE (day date, id bigint, member text, kind text, reference text, points numeric)
+LANGUAGE sql STABLE AS $$
+    SELECT w.business_date, w.id, w.user_id, w.kind::text, w.reference,
+           abs(CASE WHEN p_category IS NULL THEN w.amount ELSE (
+               SELECT sum(a.amount) FROM ledger.allocations_with_cohort() a
+               WHERE (a.user_id, a.withdraw_id) = (w.user_id, w.id) AND a.category = p_category
+           ) END)
+    FROM ledger.withdraw w WHERE w.kind = p_kind
+$$;
+
+-- A cancellation that returned points to expired grants, or (negative) the revocation that took them.
+CREATE OR REPLACE FUNCTION ledger.entries_lapsed(p_category ledger.category)
+RETURNS TABLE (day date, id bigint, member text, kind text, reference text, points numeric)
+LANGUAGE sql STABLE AS $$
+    SELECT a.business_date, a.withdraw_id, a.user_id, w.kind::text, w.reference, -sum(a.amount)
+    FROM ledger.allocations_with_cohort() a
+    JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
+    WHERE a.business_date > a.expiration_date AND (p_category IS NULL OR a.category = p_category)
+    GROUP BY 1, 2, 3, 4, 5
+$$;
+
+-- Grants on their last valid day, as they stood after the entries of p_as_of. The share is what
+-- was left ('unspent'), what had been spent ('used'), or the two together ('matured').
+CREATE OR REPLACE FUNCTION ledger.entries_due(p_share text, p_as_of date, p_category ledger.category)
+RETURNS TABLE (day date, id bigint, member text, kind text, reference text, points numeric)
+LANGUAGE sql STABLE AS $$
+    SELECT d.expiration_date, d.id, d.user_id, d.kind::text, d.reference,
+           CASE p_share WHEN 'unspent' THEN d.amount - drawn.spent - drawn.removed
+                        WHEN 'matured' THEN d.amount - drawn.removed ELSE drawn.spent END
+    FROM ledger.deposit d, LATERAL (
+        SELECT coalesce(sum(a.amount) FILTER (WHERE w.deposit_id IS NULL), 0) AS spent,
+               coalesce(sum(a.amount) FILTER (WHERE w.deposit_id IS NOT NULL), 0) AS removed
+        FROM ledger.deposit_withdraw a
+        JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
+        WHERE (a.user_id, a.expiration_date, a.deposit_id) = (d.user_id, d.expiration_date, d.id)
+            AND a.business_date <= least(d.expiration_date, p_as_of)
+    ) drawn
+    WHERE d.business_date <= p_as_of AND (p_category IS NULL OR d.category = p_category)
+$$;

@@ -1,0 +1,1 @@
+"""Expected breakage, from the ledger's own history."""

@@ -1,0 +1,10 @@
+"""What finance's templates need to write money."""
+
+from flask import Blueprint
+
+from webapp.money.currency import show_amount
+from webapp.money.valuations import show_rate
+
+blueprint = Blueprint("finance_formatting", __name__)
+blueprint.add_app_template_filter(show_amount, "amount")
+blueprint.add_app_template_filter(show_rate, "rate")

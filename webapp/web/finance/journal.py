@@ -1,0 +1,76 @@
+"""The journal's page and downloads, and the accounting settings."""
+
+from flask import Blueprint, Response, flash, url_for
+from flask.typing import ResponseReturnValue
+
+from webapp.database.orm import connection, transaction
+from webapp.database.paging import page_of
+from webapp.ledger.settings import read_settings
+from webapp.money.journal import Journal, journals, plain_layout, quickbooks_layout, xero_layout
+from webapp.money.valuations import read_policy
+from webapp.reports.accounting import Accounting, read_accounting, save_accounting
+from webapp.staff.roles import Permission
+from webapp.web.access import requires, signed_in
+from webapp.web.downloads import download_routes, import_file_download, table_download
+from webapp.web.fields import page_number
+from webapp.web.filters import PeriodFilter
+from webapp.web.finance.forms import AccountingForm
+from webapp.web.finance.shortcuts import common_periods
+from webapp.web.forms import render_form
+from webapp.web.htmx import go_to
+
+blueprint = Blueprint("journal", __name__, url_prefix="/reports")
+
+
+@blueprint.get("/journal")
+@requires(Permission.READ_REPORTS)
+def show() -> ResponseReturnValue:
+    shortcuts = common_periods()
+    form = PeriodFilter(shortcuts["Last month"])
+    months = journals(connection(), form.period) if form.period else []
+    return render_form(
+        "finance/journal.html",
+        form,
+        shortcuts=shortcuts,
+        journals=page_of(months[::-1], page_number(), 12),
+        policy=read_policy(connection()),
+    )
+
+
+@download_routes(blueprint, "/journal")
+@requires(Permission.READ_REPORTS)
+def download(kind: str) -> Response:
+    name, months = _requested()
+    return table_download(name, kind, plain_layout(months, read_settings(connection()).currency))
+
+
+@blueprint.get("/journal/xero.csv")
+@requires(Permission.READ_REPORTS)
+def xero() -> Response:
+    name, months = _requested()
+    tax_rate = read_accounting(connection()).xero_tax_rate
+    return import_file_download(f"{name}-xero", xero_layout(months, tax_rate))
+
+
+@blueprint.get("/journal/quickbooks.csv")
+@requires(Permission.READ_REPORTS)
+def quickbooks() -> Response:
+    name, months = _requested()
+    return import_file_download(f"{name}-quickbooks", quickbooks_layout(months))
+
+
+@blueprint.route("/accounting", methods=["GET", "POST"])
+@requires(Permission.KEEP_BOOKS)
+def accounting() -> ResponseReturnValue:
+    form = AccountingForm(obj=read_accounting(connection()))
+    if form.validate_on_submit():
+        with transaction() as writing:
+            save_accounting(writing, Accounting(**form.data), signed_in().actor)
+        flash("Saved the fiscal year and the accounts.", "success")
+        return go_to(url_for(".show"))
+    return render_form("finance/accounting.html", form)
+
+
+def _requested() -> tuple[str, list[Journal]]:
+    period = PeriodFilter(common_periods()["Last month"]).require_period()
+    return f"journal-{period.first:%Y-%m}-to-{period.last:%Y-%m}", journals(connection(), period)
