@@ -42,6 +42,7 @@ def test_no_generated_request_gets_a_500_or_an_answer_off_the_schema(
     known |= {"spend_id": str(books.spend(10**11).id), "points": 7, "expires_on": "2026-06-30"}
     books.on("2025-04-05").grant(10**6, "9999-12-31")
     pointbook("check")
+    pointbook("valuation", "set", "--from", "2025-01-01", "--point-value", "0.01")
     succeeded, turns = set(), cycle([True, True, False])
 
     def fit_to_ledger(case):

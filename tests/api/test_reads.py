@@ -126,7 +126,7 @@ def test_the_reports_give_the_ledgers_figures(shop, books):
         "buckets": [{"expires_on": "2025-12-31", "points": 50}],
     }
     movements = {"granted": 40, "spent": 60, "returned": 40, "revoked": 0, "expired": 80}
-    expected = period | movements | {"opening": 150, "closing": 90, "difference": 0}
+    expected = period | movements | {"opening": 150, "closing": 90, "difference": 0, "money": None}
     assert shop.get("/reports/profit-and-loss", **period).json == expected
     breakage = shop.get("/reports/breakage", **period).json
     assert (breakage["matured"], breakage["expired"], breakage["rate"]) == (100, 80, 0.8)
@@ -136,6 +136,15 @@ def test_the_reports_give_the_ledgers_figures(shop, books):
     ]
     backwards = {"from": "2025-02-01", "to": "2025-01-01"}
     assert problem(shop.get("/reports/breakage", **backwards)) == (422, "invalid_period")
+
+
+def test_the_profit_and_loss_in_money_is_the_same_as_the_commands(shop, books, pointbook):
+    tell_story(books)
+    pointbook("valuation", "set", "--from", "2025-01-01", "--point-value", "0.01")
+    answer = shop.get("/reports/profit-and-loss?from=2025-03-01&to=2025-03-31").json
+    printed = pointbook("report", "--from", "2025-03-01", "--to", "2025-03-31", "--json").stdout
+    assert answer == json.loads(printed)
+    assert (answer["money"]["revenue"], answer["money"]["closing"]) == ("1.00", "0.50")
 
 
 def test_integrity_is_ok_only_after_a_run_that_passed(shop, books, pointbook):

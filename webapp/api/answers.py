@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from marshmallow import Schema, fields
+from marshmallow import INCLUDE, Schema, fields
 
 from webapp.ledger.values import CATEGORIES
 
@@ -34,7 +34,13 @@ def _choice(values: list[Any], description: str) -> Any:
     return fields.String(required=True, allow_none=None in values, metadata=metadata)
 
 
-class Allocation(Schema):
+class _Answer(Schema):
+    class Meta:
+        # So that a client made from the document does not break when a field is added.
+        unknown = INCLUDE
+
+
+class Allocation(_Answer):
     grant_id = _text("The grant's id.")
     expires_on = _day("The grant's last valid day.")
     points = _number("The points that moved.")
@@ -45,7 +51,7 @@ class Return(Allocation):
     revoked = _number("Of those, the points that paid the shortfall of an earlier revocation.")
 
 
-class _Posted(Schema):
+class _Posted(_Answer):
     id = _text("The entry's id.")
     replayed = _field(fields.Boolean, "True if an earlier call with this reference posted it.")
     balance = _number("The balance just after the entry. A replay does not bring it up to date.")
@@ -79,12 +85,12 @@ class Extended(_Posted):
     new_grant_id = _text("The grant that holds them. Use this id to extend them again.")
 
 
-class Bucket(Schema):
+class Bucket(_Answer):
     expires_on = _day("The last valid day. 9999-12-31 means never.")
     points = _number("The points that last until then.")
 
 
-class BalanceSheet(Schema):
+class BalanceSheet(_Answer):
     as_of = _day("The day that the figures are for.")
     balance = _number("The points held.", attribute="points")
     buckets = _list(Bucket, "The same points by expiry date, soonest first.")
@@ -94,7 +100,7 @@ class Balance(BalanceSheet):
     member = _text("The member's id.")
 
 
-class Member(Schema):
+class Member(_Answer):
     id = _text("The member's id.")
     name = _text("The member's name.", allow_none=True)
     email = _text("The member's e-mail address.", allow_none=True)
@@ -102,7 +108,7 @@ class Member(Schema):
     next_expiry = _field(fields.Nested, "The points that expire first.", Bucket, allow_none=True)
 
 
-class Entry(Schema):
+class Entry(_Answer):
     id = _text("The entry's id.")
     member = _text("The member's id.")
     kind = _choice(_ENTRY_KINDS, "`grace` is a grant that replaces lapsed points.")
@@ -121,7 +127,7 @@ class Entry(Schema):
     new_grant_id = _text("The grant made by an extension, or as grace.", allow_none=True)
 
 
-class Change(Schema):
+class Change(_Answer):
     kind = _choice(
         [*_ENTRY_KINDS, "expiry", "lapse"],
         "A `lapse` follows a cancellation that returned points to an expired grant.",
@@ -134,7 +140,7 @@ class Change(Schema):
     )
 
 
-class _Page(Schema):
+class _Page(_Answer):
     next_cursor = _text("Send it as `cursor` for the next page. Null on the last.", allow_none=True)
 
 
@@ -146,9 +152,21 @@ class Entries(_Page):
     items = _list(Entry, "In the order of member and id.")
 
 
-class _Period(Schema):
+class _Period(_Answer):
     first = _day("The first day.", data_key="from", attribute="period.first")
     last = _day("The last day, included.", data_key="to", attribute="period.last")
+
+
+class Money(_Answer):
+    currency = _text("Its ISO code. The amounts are decimals, written as strings.")
+    opening = _text("The liability at the start.")
+    granted = _text("What grants added to it.")
+    revoked = _text("What revocations took from it.")
+    redemption = _text("Revenue from points spent.")
+    breakage = _text("Revenue from points that expired, or are expected to.")
+    catch_up = _text("The part of `breakage` that comes from a change of estimate or method.")
+    revenue = _text("`redemption` + `breakage`.")
+    closing = _text("The liability at the end.")
 
 
 class ProfitAndLoss(_Period):
@@ -160,6 +178,7 @@ class ProfitAndLoss(_Period):
     expired = _number("Points that expired or lapsed.")
     closing = _number("The points held at the end, from the balance sheet.")
     difference = _number("What the movements give, less `closing`. It is 0 in sound books.")
+    money = _field(fields.Nested, "Null if points have no valuation yet.", Money, allow_none=True)
 
 
 class Breakage(_Period):
@@ -174,26 +193,26 @@ class BreakageReport(Breakage):
     months = _list(Breakage, "The months in which something matured or lapsed.")
 
 
-class Check(Schema):
+class Check(_Answer):
     name = _text("The check's name, which does not change.")
     title = _text("What it proves.")
     ok = _field(fields.Boolean, "True if it ran and found nothing.")
     violations = _number("How many it found. Null if the run stopped first.", allow_none=True)
 
 
-class Integrity(Schema):
+class Integrity(_Answer):
     ok = _field(fields.Boolean, "True only if the latest verdict is `passed`.")
     status = _choice(["passed", "failed", "never_run"], "The latest verdict.")
     checked_at = _field(fields.DateTime, "When that run finished.", allow_none=True)
     checks = _list(Check, "Its results.")
 
 
-class FieldError(Schema):
+class FieldError(_Answer):
     field = _text("The field, query parameter or header.")
     detail = _text("What is wrong with it.")
 
 
-class Problem(Schema):
+class Problem(_Answer):
     type = _text("The address of the code's section in the docs.")
     title = _text("The kind of problem, in words.")
     status = _number("The HTTP status.")

@@ -61,7 +61,7 @@ class NoQuery(Schema):
 
 
 class AsOfQuery(Schema):
-    as_of = Day("After the close of this day; a future day is a projection. Default: now.")
+    as_of = Day("After the close of this day; a future day is a projection. Default or blank: now.")
 
     @pre_load
     def _blank_is_now(self, query: Mapping[str, str], **_: Any) -> dict[str, str]:

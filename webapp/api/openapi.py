@@ -5,11 +5,13 @@ from typing import Any
 
 from flask import Flask
 from flask_smorest import Api
+from marshmallow.fields import Field
 
 from webapp import __version__
 from webapp.api import members, reports, writes
 from webapp.api.addresses import CONVERTERS, ENTRY_ID
 from webapp.api.describing import SECURITY_SCHEME
+from webapp.api.inputs import AsOfQuery
 
 BLUEPRINTS = tuple(
     calls.blueprint for calls in (writes.points, writes.corrections, members.calls, reports.calls)
@@ -51,8 +53,16 @@ def document() -> dict[str, Any]:
         },
     )
     api.spec.components.security_scheme(SECURITY_SCHEME, {"type": "http", "scheme": "bearer"})
+    api.ma_plugin.converter.add_parameter_attribute_function(_blank_allowed)
     for name, schema in _PATH_VALUES.items():
         api.register_converter(CONVERTERS[name], lambda _, schema=schema: schema)
     for blueprint in BLUEPRINTS:
         api.register_blueprint(blueprint)
-    return dict(api.spec.to_dict())
+    built: dict[str, Any] = api.spec.to_dict()
+    for smorests_own in ("Error", "PaginationMetadata"):
+        built["components"]["schemas"].pop(smorests_own, None)
+    return built
+
+
+def _blank_allowed(_converter: object, field: Field[Any], **_: object) -> dict[str, bool]:
+    return {"allowEmptyValue": True} if isinstance(field.parent, AsOfQuery) else {}

@@ -7,6 +7,7 @@ from webapp.api import answers, inputs
 from webapp.api.calls import Calls
 from webapp.checks import runs
 from webapp.database.connection import Connection
+from webapp.money.roll_forward import money_report
 from webapp.reports.balance_sheet import balance_sheet
 from webapp.reports.breakage import breakage
 from webapp.reports.periods import Period, Unit
@@ -32,13 +33,15 @@ def get_profit_and_loss(connection: Connection, first: date, last: date) -> obje
 
     opening + granted − spent + returned − revoked − expired = closing.
     """
-    report = profit_and_loss(connection, Period(first, last))
+    period = Period(first, last)
+    report, money = profit_and_loss(connection, period), money_report(connection, [period])
     return {
-        "period": report.total.period,
+        "period": period,
         "opening": report.total.opening,
         **asdict(report.total.movements),
         "closing": report.closing,
         "difference": report.difference,
+        "money": money and {"currency": money.currency.code, **money.total.by_name()},
     }
 
 
