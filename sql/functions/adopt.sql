@@ -73,4 +73,6 @@ BEGIN
         nextval('ledger.entry_id'),
         (SELECT max(id) FROM ledger.deposit), (SELECT max(id) FROM ledger.withdraw)
     ));
+    PERFORM setval(pg_get_serial_sequence('ledger.valuation', 'id'), max(id)) FROM ledger.valuation
+    HAVING count(*) > 0;
 END $$;

@@ -102,6 +102,15 @@ BEGIN
     FROM pg_temp.adopt_withdraw;
     ANALYZE pg_temp.adopt_entry;
     PERFORM office.check_exported_keys(), office.check_exported_links(), office.check_exported_amounts();
+
+    INSERT INTO pg_temp.adopt_problem
+    SELECT 'valuation', line,
+           'A valuation sets a point value or a method, and has a rate only if that is proportional.'
+    FROM pg_temp.adopt_valuation
+    WHERE faults = '{}' AND (num_nonnulls(point_value, method) = 0
+        OR (method IS NOT DISTINCT FROM 'proportional') <> (expected_redemption IS NOT NULL))
+    UNION ALL
+    SELECT 'accounting', NULL, 'It must have one row.' FROM pg_temp.adopt_accounting HAVING count(*) <> 1;
 END $$;
 
 CREATE OR REPLACE FUNCTION office.check_exported_keys() RETURNS void LANGUAGE plpgsql AS $$
@@ -112,6 +121,9 @@ BEGIN
         SELECT 'member' AS table_name, line, min(line) OVER (PARTITION BY user_id) AS first_line,
                'This member' AS what
         FROM pg_temp.adopt_member WHERE user_id IS NOT NULL
+        UNION ALL
+        SELECT 'valuation', line, min(line) OVER (PARTITION BY id), 'This id'
+        FROM pg_temp.adopt_valuation WHERE id IS NOT NULL
         UNION ALL
         SELECT table_name, line, min(line) OVER (PARTITION BY user_id, reference, kind),
                'This reference, for the same member and kind of entry,'

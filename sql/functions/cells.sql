@@ -20,6 +20,15 @@ RETURNS bigint LANGUAGE sql IMMUTABLE AS $$
     END
 $$;
 
+CREATE OR REPLACE FUNCTION office.read_decimal(
+    p_cell text, p_least numeric, p_most numeric, p_places integer
+) RETURNS numeric LANGUAGE sql IMMUTABLE AS $$
+    SELECT CASE WHEN p_cell ~ '^[0-9]{1,20}(?:\.[0-9]{1,20})?$' THEN
+        CASE WHEN p_cell::numeric BETWEEN p_least AND p_most AND min_scale(p_cell::numeric) <= p_places
+             THEN p_cell::numeric END
+    END
+$$;
+
 CREATE OR REPLACE FUNCTION office.read_day(p_cell text) RETURNS date LANGUAGE sql STABLE AS $$
     SELECT CASE
         WHEN p_cell = 'infinity' THEN ledger.never()

@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from tests.support.finance import value
 from webapp.database.connection import connect, fetch_value
 from webapp.ledger import operations, settings
 from webapp.transfer import export
@@ -26,6 +27,9 @@ def history(books):
     books.revoke(march, 40)
     books.extend(july, "2025-12-31")
     books.on("2025-04-05").cancel(spend, grace_days=90)
+    value(books, "2025-01-01", "0.8676")
+    value(books, "2025-03-15", rate="0.95")
+    books.connection.execute("UPDATE office.accounting SET year_starts = 4, deferral_code = '-01'")
     books.name("=Aiko", "")
     for text in AWKWARD_TEXTS:
         books.of("+00123").grant(1, note=text)
@@ -39,17 +43,17 @@ def folder(history, pointbook, tmp_path):
 
 
 def facts(books):
-    query = "SELECT to_jsonb(t) - %s::text[] FROM ledger.{} t ORDER BY 1"
+    query = "SELECT to_jsonb(t) - %s::text[] FROM {} t ORDER BY 1"
     return {
         name: books.connection.execute(query.format(name), [list(CACHES)]).fetchall()
-        for name in ("settings", *(table.name for table in TABLES))
+        for name in ("ledger.settings", *(table.full_name for table in TABLES))
     }
 
 
 def test_an_export_has_every_column_that_is_not_a_cache(connection):
     for table in TABLES:
-        columns = connection.execute(f"SELECT * FROM ledger.{table.name}").description
-        assert {column.name for column in columns} - CACHES == {*table.column_names}
+        columns = connection.execute(f"SELECT * FROM {table.full_name}").description
+        assert {column.name for column in columns} - CACHES - {"only_row"} == {*table.column_names}
 
 
 def test_export_then_adopt_loses_nothing(history, folder, new_ledger, pointbook):
@@ -63,9 +67,17 @@ def test_export_then_adopt_loses_nothing(history, folder, new_ledger, pointbook)
         ("balance", "M1", "--json"),
     ):
         assert json.loads(run(*command).stdout) == json.loads(pointbook(*command).stdout)
+    assert copy.connection.execute("TABLE ledger.totals_watermark").fetchone()
     assert run("check").exit_code == 0
     assert copy.spend(180, reference="s1").replayed
     assert copy.spend(1).id == history.spend(1).id
+    value(copy, "2025-06-01", "1")
+
+
+def test_an_export_is_not_mixed_with_another_ledgers_valuations(folder, new_ledger):
+    copy, run = new_ledger
+    value(copy, "2025-01-01", "2")
+    assert "This ledger has valuations" in run("adopt", folder).stderr
 
 
 def test_no_text_in_an_export_starts_a_formula(folder):
@@ -102,7 +114,7 @@ def test_an_export_is_one_snapshot_and_is_audited(books, database_url, tmp_path,
     monkeypatch.setattr(export, "_copy", spend_between_files)
     with connect(database_url) as connection:
         written = export.export_ledger(connection, tmp_path, actor="ann")
-    assert written.rows == {"member": 1, "deposit": 1, "withdraw": 0, "deposit_withdraw": 0}
+    assert [written.rows[name] for name in ("deposit", "withdraw", "deposit_withdraw")] == [1, 0, 0]
     log = books.connection.execute("SELECT actor, action FROM office.audit_log").fetchall()
     assert log == [("ann", "data.export")]
 
@@ -110,7 +122,7 @@ def test_an_export_is_one_snapshot_and_is_audited(books, database_url, tmp_path,
 def test_an_export_is_private_and_overwrites_nothing(folder, pointbook):
     assert {path.stat().st_mode & 0o777 for path in folder.iterdir()} == {0o600}
     again = pointbook("export", folder)
-    assert (again.exit_code, len(list(folder.iterdir()))) == (1, 6)
+    assert (again.exit_code, len(list(folder.iterdir()))) == (1, 8)
     assert "is not empty" in again.stderr
 
 
@@ -139,6 +151,10 @@ EDITS = [
     ("withdraw", "M1,-180,", "M1,180,", "An amount of 180 does not fit the kind cancellation"),
     ("withdraw", "M1,-180,", "M1,-170,", "cancelled_at when all of it is cancelled"),
     ("withdraw", ",1,40,", ",1,,", "A revocation has a shortfall"),
+    ("valuation", "0.86760000", "0.867600001", "point_value must be a number from 0 to"),
+    ("valuation", "proportional", "at_expiry", "valuation.csv, line 3: A valuation sets"),
+    ("valuation", "\n2,", "\n1,", "valuation.csv, line 3: This id is also on line 2"),
+    ("accounting", "\n4,", "\n4,,", "accounting.csv: It must have one row."),
     ("deposit_withdraw", "-30,", "-31,", "returns more to grant 3 than spend 4 had taken"),
     ("deposit_withdraw", "\n2,4,", "\n1,4,", "This pair of grant and withdraw is also on line 2"),
     ("deposit_withdraw", "07-31", "07-30", "must be those of its grant and withdraw"),

@@ -21,7 +21,7 @@ _LISTED_IN_JSON = 1_000
 )
 @shell.json_option
 def export(folder: Path, as_json: bool) -> None:
-    """Write the three tables and the members as CSV files, from one snapshot.
+    """Write the three tables, the members and the valuations as CSV files, from one snapshot.
 
     FOLDER has to be new or empty, and is pointbook-export unless you name another.
     """

@@ -9,6 +9,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import psycopg
+from psycopg.pq import TransactionStatus
 
 from webapp.database.connection import Connection
 from webapp.importing import posting, runs, tables
@@ -20,6 +21,7 @@ from webapp.importing.rejects import Rejects
 from webapp.importing.rows import Reading, Row
 from webapp.importing.staging import Source, Staged, stage
 from webapp.ledger import settings
+from webapp.totals.upkeep import advance_totals
 
 
 def _ignore_progress(progress: Progress) -> None:
@@ -129,6 +131,9 @@ def _run(
         runs.finish(connection, staged, posted, outcome, actor)
     if is_kept:
         _refresh_statistics(connection)
+        # Inside a caller's transaction, it would wait for writes that are waiting for that.
+        if connection.info.transaction_status == TransactionStatus.IDLE:
+            advance_totals(connection)
     return outcome
 
 

@@ -11,10 +11,20 @@ from webapp.importing.outcome import printable
 from webapp.ledger import settings
 from webapp.ledger.refusals import translating_refusals
 from webapp.ledger.settings import Settings
+from webapp.totals.upkeep import advance_totals
 from webapp.transfer import manifest
 from webapp.transfer.dumps import Dump
 from webapp.transfer.staging import stage
-from webapp.transfer.tables import ALLOCATION, DEPOSIT, MEMBER, TABLES, WITHDRAW, TransferError
+from webapp.transfer.tables import (
+    ACCOUNTING,
+    ALLOCATION,
+    DEPOSIT,
+    MEMBER,
+    TABLES,
+    VALUATION,
+    WITHDRAW,
+    TransferError,
+)
 from webapp.wording import show_count
 
 _ACTOR_COLUMNS = ("actor", "cancelled_by")
@@ -78,14 +88,15 @@ def adopt(
         adoption = Adoption(not (count or dry_run), in_force, rows, count, notes)
         if not adoption.is_written:
             raise psycopg.Rollback(transaction)
-        _write(connection, on_step)
+        _write(connection, dump, on_step)
         record(connection, actor, Action.ADOPT, describe_rows(rows))
     return adoption
 
 
 def describe_rows(rows: Mapping[str, int]) -> str:
-    nouns = zip(TABLES, ("member", "grant", "withdraw", "allocation"), strict=True)
-    return ", ".join(show_count(rows[table.name], noun) for table, noun in nouns)
+    nouns = {MEMBER.name: "member", DEPOSIT.name: "grant", WITHDRAW.name: "withdraw"}
+    nouns |= {ALLOCATION.name: "allocation", VALUATION.name: "valuation"}
+    return ", ".join(show_count(rows[name], noun) for name, noun in nouns.items() if name in rows)
 
 
 def _claim_empty_ledger(connection: Connection) -> None:
@@ -109,6 +120,10 @@ def _require_empty(connection: Connection) -> None:
 
 def _take_settings(connection: Connection, dump: Dump) -> Settings:
     if dump.manifest:
+        if fetch_value(connection, "SELECT EXISTS (SELECT FROM ledger.valuation)"):
+            raise TransferError(
+                "This ledger has valuations, and an export brings its own. Adopt it into a new one."
+            )
         theirs = dump.manifest.settings
         connection.execute(
             "UPDATE ledger.settings SET time_zone = %s, currency = %s, default_expiry_months = %s",
@@ -143,14 +158,18 @@ def _passed_over(dump: Dump) -> Iterator[str]:
         if not (file := dump.files.get(table.name)):
             continue
         if not (read := dump.columns_read(table)):
-            yield f"{file.name} is left out: only a Pointbook export brings members' details."
+            yield f"{file.name} is left out: it is read only as part of a Pointbook export."
         elif others := [title for title in file.titles if title not in read]:
             yield f"{file.name}: these columns are left out: {printable(', '.join(others))}."
 
 
-def _write(connection: Connection, on_step: Callable[[str], None]) -> None:
+def _write(connection: Connection, dump: Dump, on_step: Callable[[str], None]) -> None:
     """The ledger's guards stay on. They work out each grant's remainder as allocations go in."""
-    for table in (MEMBER, WITHDRAW, DEPOSIT, ALLOCATION):
+    tables = [MEMBER, WITHDRAW, DEPOSIT, ALLOCATION]
+    if dump.manifest:
+        connection.execute(f"DELETE FROM {ACCOUNTING.full_name}")
+        tables += [VALUATION, ACCOUNTING]
+    for table in tables:
         on_step(f"Writing {table.name}")
         values = {
             name: f"office.former_actor({name})" if name in _ACTOR_COLUMNS else name
@@ -158,12 +177,14 @@ def _write(connection: Connection, on_step: Callable[[str], None]) -> None:
         }
         if table is DEPOSIT:
             values["remaining"] = "amount"
+        # In the order of their ids, which the BRIN indexes rely on.
         connection.execute(
-            f"INSERT INTO ledger.{table.name} ({', '.join(values)})"
+            f"INSERT INTO {table.full_name} ({', '.join(values)}) OVERRIDING SYSTEM VALUE"
             f" SELECT {', '.join(values.values())} FROM pg_temp.adopt_{table.name}"
-            f" ORDER BY user_id, {table.order}"
+            f" ORDER BY {table.order}"
         )
         # The next table's guards look rows up in this one, which the planner took for empty.
-        connection.execute(f"ANALYZE ledger.{table.name}")
-    on_step("Working out the balances")
+        connection.execute(f"ANALYZE {table.full_name}")
+    on_step("Working out the balances and totals")
     connection.execute("SELECT office.finish_adoption()")
+    advance_totals(connection)

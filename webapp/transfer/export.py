@@ -45,7 +45,7 @@ def _query(table: Table) -> str:
         else column.name
         for column in table.columns
     )
-    return f"SELECT {', '.join(cells)} FROM ledger.{table.name} t ORDER BY t.{table.order}"
+    return f"SELECT {', '.join(cells)} FROM {table.full_name} t ORDER BY t.{table.order}"
 
 
 def _copy(connection: Connection, query: str, path: Path) -> int:

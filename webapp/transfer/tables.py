@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from webapp.errors import PointbookError
 from webapp.ledger.values import CATEGORIES, MAX_POINTS
+from webapp.money.valuations import Method
 
 
 class TransferError(PointbookError):
@@ -23,6 +24,13 @@ class CellType:
 def _number(least: int, most: int) -> CellType:
     return CellType(
         f"office.read_number({{0}}, {least}, {most})", f"a whole number from {least:,} to {most:,}"
+    )
+
+
+def _decimal(least: str, most: str, places: int) -> CellType:
+    return CellType(
+        f"office.read_decimal({{0}}, {least}, {most}, {places})",
+        f"a number from {least} to {most}, with at most {places} decimals",
     )
 
 
@@ -71,8 +79,13 @@ class Table:
     # Every fact of the ledger's table. Caches are left out.
     columns: Sequence[Column]
     order: str
-    # What a dump of the bare design has to have. It has no table of members.
+    # What a dump of the bare design has to have. It has only three of the tables.
     bare_columns: Sequence[str] = ()
+    schema: str = "ledger"
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.schema}.{self.name}"
 
     @property
     def file_name(self) -> str:
@@ -138,4 +151,35 @@ ALLOCATION = Table(
     order="withdraw_id, expiration_date, deposit_id",
     bare_columns=("deposit_id", "withdraw_id", "amount"),
 )
-TABLES = (MEMBER, DEPOSIT, WITHDRAW, ALLOCATION)
+# Reports in money, and by fiscal year, depend on these two as well.
+VALUATION = Table(
+    "valuation",
+    [
+        Column("id", _number(1, 2_000_000_000)),
+        Column("effective_from", _DAY),
+        *_optional(
+            point_value=_decimal("0", "1000000", 8),
+            method=_one_of("ledger.method", list(Method)),
+            expected_redemption=_decimal("0.000001", "1", 6),
+            note=_DETAIL,
+        ),
+        Column("actor", _LABEL),
+        Column("created_at", _TIME),
+    ],
+    order="id",
+)
+ACCOUNTING = Table(
+    "accounting",
+    [
+        Column("year_starts", _number(1, 12)),
+        *(
+            Column(f"{account}_{part}", _DETAIL)
+            for account in ("liability", "deferral", "redemption", "breakage")
+            for part in ("code", "name")
+        ),
+        Column("xero_tax_rate", _DETAIL),
+    ],
+    order="year_starts",
+    schema="office",
+)
+TABLES = (MEMBER, DEPOSIT, WITHDRAW, ALLOCATION, VALUATION, ACCOUNTING)

@@ -19,6 +19,7 @@ from webapp.importing.preview import examine
 from webapp.importing.uploads import content
 from webapp.importing.uploads.records import TASK_LOCK, Task, Upload, find_upload
 from webapp.ledger import settings
+from webapp.totals.upkeep import advance_totals
 
 _log = logging.getLogger(__name__)
 
@@ -123,17 +124,24 @@ def _post(
     )
     with work.transaction() as transaction:
         outcome = import_layouts(work, layouts, actor=actor, options=options)
-        if not (agreed and outcome.run_id and _rejected(outcome) == _rejected(agreed)):
+        run_id = outcome.run_id if agreed and _rejected(outcome) == _rejected(agreed) else None
+        if run_id is None:
             raise psycopg.Rollback(transaction)
-        _finish(work, upload.id, outcome.run_id)
-        return
+        _finish(work, upload.id, run_id)
+    if run_id:
+        advance_totals(work)
+    else:
+        _save_trial(work, upload.id, outcome, rejects)
+
+
+def _save_trial(work: Connection, upload_id: int, outcome: Outcome, rejects: Path) -> None:
     with work.transaction():
         trial = Jsonb(outcome.as_json() | {"run_id": None})
-        work.execute("UPDATE office.upload SET trial = %s WHERE id = %s", [trial, upload.id])
-        content.remove(work, upload.id, content.REJECTS)
+        work.execute("UPDATE office.upload SET trial = %s WHERE id = %s", [trial, upload_id])
+        content.remove(work, upload_id, content.REJECTS)
         if outcome.rejected:
             with rejects.open("rb") as stream:
-                content.store(work, upload.id, content.REJECTS, stream)
+                content.store(work, upload_id, content.REJECTS, stream)
 
 
 def _rejected(outcome: Outcome) -> tuple[int, set[tuple[str, int]]]:
