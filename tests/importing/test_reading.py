@@ -79,6 +79,11 @@ def test_a_statement_is_read_by_its_movements_and_not_its_running_balance(read):
     ]
 
 
+def test_a_column_of_its_own_can_mark_a_grant_expired(read):
+    readings = read("member,type,points,Is expired\nM1,Points earned,5,true\nM1,earn,6,false\n")
+    assert meanings(readings) == [Skip("marked expired"), Row("M1", "grant", 6)]
+
+
 def test_an_expired_grant_with_its_own_dates_is_kept_as_history(rows):
     [row] = rows("member,points,date,expires_on,status\nM1,5,2024-01-01,2024-12-31,expired\n")
     assert row.expires_on == date(2024, 12, 31)
@@ -98,6 +103,7 @@ def test_a_cancel_whose_status_is_cancelled_is_still_a_cancel(rows):
         ("member,type,points\nM1,cancel,", "reverses", "reference of its spend"),
         ("member,type,points\nM1,expire,5", "type", "the file gives none"),
         ("member,points,status\nM1,5,pending", "status", "cannot be spent"),
+        ("member,points,expired\nM1,5,2024-01-01", "expired", "true or false"),
         ("member,earned,spent\nM1,5,6", "points", "not both"),
         ("member,points\n#N/A,5", "member", "a spreadsheet's error"),
         ("member,points\n,5", "member", "names no member"),

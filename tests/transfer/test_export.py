@@ -80,6 +80,13 @@ def test_an_export_is_not_mixed_with_another_ledgers_valuations(folder, new_ledg
     assert "This ledger has valuations" in run("adopt", folder).stderr
 
 
+def test_an_empty_ledger_moves_too(pointbook, new_ledger, tmp_path):
+    copy, run = new_ledger
+    pointbook("export", tmp_path)
+    assert "Adopted 0 members" in run("adopt", tmp_path).stderr
+    assert copy.grant(5).balance == 5
+
+
 def test_no_text_in_an_export_starts_a_formula(folder):
     with (folder / "deposit.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = [row for row in csv.DictReader(file) if row["user_id"] == "'+00123"]

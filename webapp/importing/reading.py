@@ -53,6 +53,12 @@ class _Cells:
                 self.faults = [fault for fault in self.faults if fault.field != field]
                 self.reject(field, cause)
 
+    def says_yes(self, field: str) -> bool:
+        mark = word(self[field])
+        if mark not in vocabulary.NO_WORDS and mark not in vocabulary.YES_WORDS:
+            self.reject(field, f"This must say whether the row is {field}: true or false.")
+        return mark in vocabulary.YES_WORDS
+
     def parse(self, field: str, parser: Callable[[str], Value]) -> Value | None:
         text = self.texts.get(field)
         try:
@@ -150,12 +156,8 @@ class _Reader:
         )
 
     def _is_marked_cancelled(self, cells: _Cells) -> bool:
-        mark = word(cells["cancelled"])
-        if mark in vocabulary.YES_WORDS or word(cells["status"]) in vocabulary.CANCELLED_STATUSES:
-            return True
-        if mark not in vocabulary.NO_WORDS:
-            cells.reject("cancelled", "This must say whether the row is cancelled: true or false.")
-        return False
+        status = word(cells["status"])
+        return cells.says_yes("cancelled") or status in vocabulary.CANCELLED_STATUSES
 
     def _type_name(self, cells: _Cells) -> str | None:
         """What the row says it is. With columns for earned and spent, the one in use says."""
@@ -191,12 +193,12 @@ class _Reader:
         return kind, points and abs(points)
 
     def _apply_status(self, cells: _Cells, row: Row) -> Skip | None:
-        if row.kind != "grant" or not cells["status"]:
+        if row.kind != "grant" or not (cells["status"] or cells["expired"]):
             return None
         status = word(cells["status"])
         # An expired grant with its own dates is history, which the spends of its time drew on.
         is_history = row.at and row.expires_on and row.expires_on < self._today
-        if status in vocabulary.EXPIRED_STATUSES and not is_history:
+        if (cells.says_yes("expired") or status in vocabulary.EXPIRED_STATUSES) and not is_history:
             return Skip("marked expired")
         if status in vocabulary.UNSPENDABLE_STATUSES:
             cells.reject("status", "Points with this status cannot be spent.")

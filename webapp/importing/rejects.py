@@ -18,7 +18,7 @@ from webapp.importing.rows import Fault
 from webapp.importing.staging import Source
 from webapp.ledger.values import NEVER
 
-_VERDICTS = ("status", "cancelled")
+_VERDICTS = ("status", "cancelled", "expired")
 _REJECTED = """
     SELECT *, kind AS type, at AS date FROM pg_temp.import_row
     WHERE faults IS NOT NULL ORDER BY source, number LIMIT %s

@@ -84,6 +84,7 @@ TITLES = {
     """),
     "status": _words("status state ステータス 状態"),
     "cancelled": _words("cancelled canceled iscancelled iscanceled 取消フラグ 取消済"),
+    "expired": _words("expired isexpired hasexpired 失効フラグ 失効済"),
 }
 # These hold points only if no column says so more plainly: an amount may be money.
 VAGUE_POINTS_TITLES = (*_words("amount value quantity change delta 数量"), *RUNNING_BALANCE_TITLES)
@@ -91,11 +92,13 @@ VAGUE_POINTS_TITLES = (*_words("amount value quantity change delta 数量"), *RU
 _TYPE_WORDS = {
     "grant": """
         grant granted earn earned earning add added adding addition award awarded accrual accrue
-        credit deposit issue issued bonus 付与 獲得 加算 発行 ポイント付与
+        credit deposit issue issued bonus pointsearned pointsadded pointsawarded
+        付与 獲得 加算 発行 ポイント付与
     """,
     "spend": """
         spend spent spending redeem redeemed redemption use used burn debit withdraw withdrawal
-        deduct deduction 利用 使用 消費 減算 交換 ポイント利用
+        deduct deduction pointsredeemed pointsspent pointsused
+        利用 使用 消費 減算 交換 ポイント利用
     """,
     "cancel": """
         cancel cancelled canceled cancellation refund refunded reversal
@@ -103,14 +106,14 @@ _TYPE_WORDS = {
     """,
     "revoke": "revoke revoked revocation clawback 付与取消 没収 剥奪",
     "adjust": "adjust adjusted adjustment 調整",
-    "expire": "expire expired expiry expiration 失効 期限切れ",
+    "expire": "expire expired expiry expiration pointsexpired 失効 期限切れ",
 }
 TYPES = {name: meaning for meaning, names in _TYPE_WORDS.items() for name in names.split()}
 
 NEVER_WORDS = _words("never unlimited noexpiry noexpiration infinity 無期限 期限なし なし")
 NOW_WORDS = _words("now immediate")
 TOTAL_WORDS = _words("total totals grandtotal subtotal sum 合計 総計 小計 計")
-YES_WORDS = _words("true t yes y 1 はい cancelled canceled")
+YES_WORDS = _words("true t yes y 1 はい cancelled canceled expired")
 NO_WORDS = ("", *_words("false f no n 0 いいえ"))
 
 EXPIRED_STATUSES = _words("expired lapsed 失効 失効済 期限切れ")

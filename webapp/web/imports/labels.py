@@ -20,6 +20,7 @@ FIELDS = {
     "email": "E-mail address",
     "status": "Status",
     "cancelled": "Whether it is cancelled",
+    "expired": "Whether it has expired",
 }
 
 OPTIONS: dict[str, dict[str, str]] = {
