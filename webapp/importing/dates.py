@@ -23,6 +23,7 @@ _TIME = re.compile(
     r" ?(?P<half>[ap])?(?:\.?m\.?)?"
     r" ?(?P<zone>z|utc|gmt|jst)?(?:(?P<sign>[+-])(?P<hours>\d{1,2}):?(?P<minutes>\d{2})?)?$"
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[+-]\d\d:\d\d)?)?", re.ASCII)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? | ?\([月火水木金土日]\)")
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年] ?(\d{1,2}) ?[-/.月] ?(\d{1,2})日?")
 _COMPACT = re.compile(r"(\d{4})(\d{2})(\d{2})")
@@ -54,6 +55,7 @@ def parse_time(text: str, order: DateOrder | None, zone: ZoneInfo) -> datetime |
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)
 
 
+@lru_cache(maxsize=8192)
 def parse_expiry(text: str, order: DateOrder | None, zone: ZoneInfo) -> date:
     """The last valid day. Points that end at the stroke of midnight had the day before."""
     if word(text) in NEVER_WORDS:
@@ -71,7 +73,8 @@ def parse_expiry(text: str, order: DateOrder | None, zone: ZoneInfo) -> date:
 def _parse(text: str, order: DateOrder | None) -> datetime:
     """The moment as written, with a zone only if the text has one."""
     try:
-        moment = _read_moment(_plain(text), order) if len(text) <= _LONGEST else None
+        # Most large files are in ISO form, which the standard library reads ten times as fast.
+        moment = datetime.fromisoformat(text) if _ISO.fullmatch(text) else _read_moment(text, order)
     except (ValueError, OverflowError):
         raise UnreadableValueError("There is no such date or time in the calendar.") from None
     if moment is None:
@@ -86,6 +89,9 @@ def _plain(text: str) -> str:
 
 
 def _read_moment(text: str, order: DateOrder | None) -> datetime | None:
+    if len(text) > _LONGEST:
+        return None
+    text = _plain(text)
     if serial := _SPREADSHEET_SERIAL.fullmatch(text):
         seconds = round(float(f"0.{serial[2] or 0}") * 86_400)
         return datetime.combine(_SPREADSHEET_EPOCH, time()) + timedelta(int(serial[1]), seconds)
@@ -160,8 +166,7 @@ class DateSurvey:
         self._between: dict[tuple[DateOrder, DateOrder], str] = {}
 
     def see(self, line: int, text: str) -> None:
-        days = _days_by_order(text[:_LONGEST])
-        if not days:
+        if _ISO.fullmatch(text) or not (days := _days_by_order(text[:_LONGEST])):
             return
         self._is_needed = True
         for order in DateOrder:

@@ -12,8 +12,9 @@ def escape(text: str) -> str:
 
 def unescape(cell: str) -> str:
     """Undo `escape`, and the `="00123"` that some exports write to keep leading zeros."""
-    if cell.startswith("'") and _NEEDS_ESCAPE.match(cell):
+    first = cell[:1]
+    if first == "'" and _NEEDS_ESCAPE.match(cell):
         return cell[1:]
-    if cell.startswith("=") and (formula := _TEXT_FORMULA.fullmatch(cell)):
+    if first == "=" and (formula := _TEXT_FORMULA.fullmatch(cell)):
         return formula[1]
     return cell

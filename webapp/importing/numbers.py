@@ -32,6 +32,7 @@ _DIGITS = {
 _ROUNDED_FROM_EXPONENT = 11
 
 
+@lru_cache(maxsize=8192)
 def parse_points(text: str, style: NumberStyle | None) -> int:
     """A whole number with its sign. It is never rounded."""
     number = _value(text, style or NumberStyle.DECIMAL_POINT)
@@ -46,6 +47,7 @@ def parse_points(text: str, style: NumberStyle | None) -> int:
     return int(number)
 
 
+@lru_cache(maxsize=8192)
 def sign_of(text: str) -> int:
     """1 or -1, whatever the style. 0 for zero, and for what is not a number."""
     number = _value(text, NumberStyle.DECIMAL_POINT) or _value(text, NumberStyle.DECIMAL_COMMA)
@@ -83,7 +85,8 @@ class NumberSurvey:
         self._only_three_decimals = True
 
     def see(self, line: int, text: str) -> None:
-        point, comma = (_value(text, style) for style in NumberStyle)
+        point = _value(text, NumberStyle.DECIMAL_POINT)
+        comma = _value(text, NumberStyle.DECIMAL_COMMA)
         if point is None or comma is None:
             if point != comma:
                 self._votes[_style(decimal_point=comma is None)] += 1

@@ -49,7 +49,7 @@ class _Cells:
     def reject_failed_formulas(self) -> None:
         """In place of what else was found in those cells. `#N/A` must not become a member."""
         for field, text in self.texts.items():
-            if text.startswith("#") and (cause := _formula_failure(text)):
+            if text[:1] == "#" and (cause := _formula_failure(text)):
                 self.faults = [fault for fault in self.faults if fault.field != field]
                 self.reject(field, cause)
 
@@ -156,6 +156,8 @@ class _Reader:
         )
 
     def _is_marked_cancelled(self, cells: _Cells) -> bool:
+        if not (cells["cancelled"] or cells["status"]):
+            return False
         status = word(cells["status"])
         return cells.says_yes("cancelled") or status in vocabulary.CANCELLED_STATUSES
 
@@ -173,7 +175,7 @@ class _Reader:
         return vocabulary.TYPES.get(word(cells["type"])) if "type" in self._places else type_name
 
     def _movement(self, cells: _Cells, type_name: str | None) -> tuple[Kind, int | None]:
-        is_rejected = any(fault.field == "points" for fault in cells.faults)
+        is_rejected = cells.faults and any(fault.field == "points" for fault in cells.faults)
         points = None if is_rejected else cells.parse("points", self._parse_points)
         if type_name == "adjust":
             is_negative = numbers.sign_of(cells["points"]) < 0
