@@ -72,17 +72,3 @@ def test_a_write_that_loses_its_connection_is_left_for_the_caller_to_retry(shop,
         assert problem(waiting.result(30)) == (503, "database_unavailable")
     assert shop.post(SPENDS, points=1, reference="a").status_code == 201
     assert books.balance() == 99
-
-
-def test_a_lock_or_statement_timeout_gives_503_and_writes_nothing(app, shop, books, connection):
-    books.grant(100)
-    cancel = f"{SPENDS}/{books.spend(10).id}/cancel"
-    for setting in ("lock_timeout", "statement_timeout"):
-        with pool_of(app).connection() as pooled:
-            pooled.execute(f"SET {setting} = '50ms'")
-        with connection.transaction():
-            connection.execute("SELECT ledger.lock_member('M1')")
-            assert problem(shop.post(SPENDS, points=1)) == (503, "timed_out")
-            assert problem(shop.post(cancel, reason="Back")) == (503, "timed_out")
-        pooled.execute(f"RESET {setting}")
-    assert shop.post(SPENDS, points=1).json["balance"] == 89

@@ -10,22 +10,23 @@ from webapp.api import docs, openapi, problems
 from webapp.api.addresses import CONVERTERS, Mount
 from webapp.api.calls import Backend
 from webapp.api.pool import Pool
+from webapp.database.timeouts import WaitingRoom
 from webapp.tokens.credentials import UseLog
 
 
 def mount_api(pages: Flask, database_url: str) -> None:
     """Have `pages` hand every request under /api/v1 to the API."""
-    api = pages.extensions["api"] = create_api(database_url)
+    api = pages.extensions["api"] = create_api(database_url, pages.extensions["waiting_room"])
     pages.wsgi_app = Mount(api, otherwise=pages.wsgi_app)  # type: ignore[method-assign]
 
 
-def create_api(database_url: str) -> Flask:
+def create_api(database_url: str, room: WaitingRoom) -> Flask:
     api = Flask(__name__, static_folder=None, template_folder=resources.TEMPLATES)
     api.json = _FieldsInOrder(api)
     api.url_map.converters.update(CONVERTERS)
     # Merging would redirect /members//grants, a call with an empty id, to somewhere else.
     api.url_map.merge_slashes = False
-    pool = Pool(database_url)
+    pool = Pool(database_url, room)
     weakref.finalize(api, pool.close)
     api.extensions["backend"] = Backend(pool, UseLog())
     problems.init_app(api)

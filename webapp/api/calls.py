@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, TypeAlias
 
 import psycopg
@@ -88,7 +88,8 @@ class Calls:
                 with _caller() as caller:
                     try:
                         parsing.read_query(_NO_QUERY)
-                        posted = view(caller, **ids, **parsing.read_body(reader))
+                        post = partial(view, caller, **ids, **parsing.read_body(reader))
+                        posted = _backend().pool.write(caller.connection, post)
                     except RefusalError:
                         # It may not have got as far as the token, whose refusal comes first.
                         caller.token.authorize(caller.connection, scope)
@@ -108,10 +109,15 @@ class Calls:
         self.blueprint.route(path, methods=[method])(self.blueprint.doc(**entry)(respond))
 
 
+def _backend() -> Backend:
+    backend: Backend = current_app.extensions["backend"]
+    return backend
+
+
 @contextmanager
 def _caller() -> Iterator[Caller]:
     token = parsing.read_credential()
-    backend: Backend = current_app.extensions["backend"]
+    backend = _backend()
     with backend.pool.connection() as connection:
         try:
             yield Caller(connection, token)

@@ -1,15 +1,20 @@
 """The API's connections. Each statement commits, so a spend is one round trip with no BEGIN."""
 
 import select
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
+from psycopg.errors import LockNotAvailable
 from psycopg.pq import TransactionStatus
 from sqlalchemy import QueuePool, event
 from sqlalchemy.exc import DisconnectionError
 
-from webapp.database.connection import Connection, open_connection
+from webapp.database import timeouts
+from webapp.database.connection import Connection, connect_for_requests
+from webapp.database.timeouts import WaitingRoom
+
+Result = TypeVar("Result")
 
 # One for each of a worker's threads. They are opened when first needed.
 SIZE = 8
@@ -17,10 +22,11 @@ WAIT_SECONDS = 5
 
 
 class Pool:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, room: WaitingRoom) -> None:
         def connect() -> Any:
-            return open_connection(url, autocommit=True)
+            return connect_for_requests(url, idle_seconds=timeouts.IDLE_WRITE_SECONDS)
 
+        self._room = room
         self._pool = QueuePool(
             connect, pool_size=SIZE, timeout=WAIT_SECONDS, use_lifo=True, reset_on_return=None
         )
@@ -38,6 +44,24 @@ class Pool:
                 # What broke one has probably broken the rest, perhaps without a word to them.
                 self._pool.dispose()
             lease.close()
+
+    def write(self, connection: Connection, post: Callable[[], Result]) -> Result:
+        """Call `post`, which writes all or nothing, with the patience that the worker can spare.
+
+        Changing the timeout costs round trips, so the first try is with the connection's own.
+        """
+        if not self._room.is_crowded:
+            try:
+                return post()
+            except LockNotAvailable:
+                self._room.note_lock_timeout()
+        with self._room.enter() as patience:
+            connection.execute(timeouts.setting("SESSION", lock=patience))
+            try:
+                return post()
+            finally:
+                if not connection.closed:
+                    connection.execute(timeouts.setting("SESSION", lock=timeouts.LOCK_SECONDS))
 
     def close(self) -> None:
         self._pool.dispose()

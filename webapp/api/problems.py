@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 import psycopg
-import sqlalchemy.exc
 from flask import Flask, Response, current_app, jsonify, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
+from webapp.database.timeouts import TIMEOUT_ERRORS
 from webapp.ledger.refusals import RefusalError
 
 MEDIA_TYPE = "application/problem+json"
@@ -47,12 +47,6 @@ PROBLEMS = {
 }
 
 _RETRY = "Send the same request again; a write needs the same reference."
-_TIMEOUTS = (
-    psycopg.errors.LockNotAvailable,
-    psycopg.errors.QueryCanceled,
-    psycopg.errors.IdleInTransactionSessionTimeout,
-    sqlalchemy.exc.TimeoutError,
-)
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}
 
 
@@ -68,7 +62,7 @@ def init_app(api: Flask) -> None:
     api.register_error_handler(RefusalError, _refusal)
     api.register_error_handler(HTTPException, _http_error)
     api.register_error_handler(psycopg.OperationalError, _unavailable)
-    for timeout in _TIMEOUTS:
+    for timeout in TIMEOUT_ERRORS:
         api.register_error_handler(timeout, _timed_out)
 
 
@@ -111,4 +105,6 @@ def _unavailable(error: Exception) -> Response:
 
 def _timed_out(error: Exception) -> Response:
     current_app.logger.warning("A call timed out: %s", error)
-    return _problem("timed_out", f"The call was stopped, and wrote nothing. {_RETRY}")
+    is_locked = isinstance(error, psycopg.errors.LockNotAvailable)
+    cause = "Other work, such as an import, holds its member" if is_locked else "It ran too long"
+    return _problem("timed_out", f"The call was stopped, and wrote nothing. {cause}. {_RETRY}")

@@ -8,6 +8,7 @@ import psycopg
 from psycopg.pq import TransactionStatus
 from psycopg.rows import TupleRow, class_row
 
+from webapp.database import timeouts
 from webapp.errors import PointbookError
 
 Connection: TypeAlias = psycopg.Connection[TupleRow]
@@ -15,33 +16,54 @@ Params: TypeAlias = Sequence[object] | Mapping[str, object] | None
 Row = TypeVar("Row")
 
 CONNECT_TIMEOUT_SECONDS = 10
+# A host that vanishes says no goodbye. With these, its silence is noticed in about five seconds.
+_TCP_PROBES: dict[str, Any] = {
+    "keepalives_idle": 2,
+    "keepalives_interval": 1,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 5000,
+}
 
 
-def open_connection(url: str, *, autocommit: bool) -> Connection:
-    """Connect with the settings that the code relies on, whatever the server's defaults are."""
-    connection = psycopg.connect(
-        url,
-        autocommit=True,
-        client_encoding="UTF8",
-        connect_timeout=CONNECT_TIMEOUT_SECONDS,
-        fallback_application_name="pointbook",
-    )
-    # Compiling a plan takes longer than any of these queries gains from it.
-    connection.execute(
-        "SET DateStyle = ISO; SET TimeZone = UTC; SET jit = off;"
-        " SET default_transaction_isolation = 'read committed'"
-    )
-    connection.autocommit = autocommit
-    return connection
+class DatabaseUnavailableError(PointbookError):
+    pass
 
 
 def connect(url: str) -> Connection:
     """A connection on which each statement commits, unless `transaction()` groups several."""
     try:
-        return open_connection(url, autocommit=True)
+        return _open(url, connect_timeout=CONNECT_TIMEOUT_SECONDS)
     except psycopg.Error as error:
         cause = str(error).strip().splitlines()[0]
-        raise PointbookError(f"Cannot connect to the database: {cause}") from error
+        raise DatabaseUnavailableError(f"Cannot connect to the database: {cause}") from error
+
+
+def connect_for_requests(url: str, *, idle_seconds: float) -> Connection:
+    """The same with a limit on every wait, because someone is waiting for the answer."""
+    limits = timeouts.setting(
+        "SESSION",
+        lock=timeouts.LOCK_SECONDS,
+        statement=timeouts.STATEMENT_SECONDS,
+        idle_in_transaction_session=idle_seconds,
+    )
+    return _open(url, limits, connect_timeout=timeouts.CONNECT_SECONDS, **_TCP_PROBES)
+
+
+def _open(url: str, more_settings: str = "", **options: Any) -> Connection:
+    """Connect with the settings that the code relies on, whatever the server's defaults are."""
+    connection = psycopg.connect(
+        url,
+        autocommit=True,
+        client_encoding="UTF8",
+        fallback_application_name="pointbook",
+        **options,
+    )
+    # Compiling a plan takes longer than any of these queries gains from it.
+    connection.execute(
+        "SET DateStyle = ISO; SET TimeZone = UTC; SET jit = off;"
+        f" SET default_transaction_isolation = 'read committed'; {more_settings}"
+    )
+    return connection
 
 
 @contextmanager

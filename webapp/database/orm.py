@@ -1,15 +1,18 @@
 """Pooled connections. A request reads one snapshot, and writes only in `transaction()`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import cast
 
-from flask import Flask
+from flask import Flask, current_app
 from flask_sqlalchemy import SQLAlchemy
 from psycopg import IsolationLevel
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import DeclarativeBase
 
-from webapp.database.connection import Connection, open_connection
+from webapp.database import timeouts
+from webapp.database.connection import Connection, connect, connect_for_requests
+from webapp.database.timeouts import WaitingRoom
 
 
 class Model(DeclarativeBase):
@@ -20,8 +23,14 @@ db = SQLAlchemy(model_class=Model, session_options={"expire_on_commit": False})
 
 
 def attach_database(app: Flask, url: str) -> None:
+    app.extensions["waiting_room"] = WaitingRoom()
+    _attach(app, url, lambda: connect_for_requests(url, idle_seconds=timeouts.IDLE_READ_SECONDS))
+
+
+def _attach(app: Flask, url: str, open_connection: Callable[[], Connection]) -> None:
     def connect_for_reading() -> Connection:
-        connection = open_connection(url, autocommit=False)
+        connection = open_connection()
+        connection.autocommit = False
         connection.isolation_level = IsolationLevel.REPEATABLE_READ
         connection.read_only = True
         return connection
@@ -35,13 +44,15 @@ def attach_database(app: Flask, url: str) -> None:
         "use_native_hstore": False,
     }
     db.init_app(app)
+    # Added last, so it runs before Flask-SQLAlchemy's own.
+    app.teardown_appcontext(lambda _error: _end(db.session.close))
 
 
 @contextmanager
 def models_at(url: str) -> Iterator[None]:
-    """Let a command use the models, with no pages."""
+    """Let a command use the models, with no pages and no timeouts."""
     app = Flask(__name__)
-    attach_database(app, url)
+    _attach(app, url, lambda: connect(url))
     with app.app_context():
         try:
             yield
@@ -60,11 +71,33 @@ def transaction() -> Iterator[Connection]:
     """Leave the snapshot for a transaction that may write. It commits unless the block raises."""
     db.session.commit()
     writing = connection()
-    # The ledger's functions lock first and read second, which needs a fresh view per statement.
-    writing.execute("SET TRANSACTION ISOLATION LEVEL READ COMMITTED, READ WRITE")
+    with _write_limits() as limits:
+        # The ledger's functions lock first and read second, which needs a fresh view per statement.
+        writing.execute(f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED, READ WRITE; {limits}")
+        try:
+            yield writing
+        except BaseException:
+            _end(db.session.rollback)
+            raise
+        db.session.commit()
+
+
+def _end(roll_back: Callable[[], None]) -> None:
+    """A lost connection has rolled back by itself, and must not hide the error or the answer."""
     try:
-        yield writing
-    except BaseException:
-        db.session.rollback()
-        raise
-    db.session.commit()
+        roll_back()
+    except DBAPIError as error:
+        if not error.connection_invalidated:
+            raise
+
+
+@contextmanager
+def _write_limits() -> Iterator[str]:
+    room: WaitingRoom | None = current_app.extensions.get("waiting_room")
+    if room is None:
+        yield ""
+        return
+    with room.enter() as patience:
+        yield timeouts.setting(
+            "LOCAL", lock=patience, idle_in_transaction_session=timeouts.IDLE_WRITE_SECONDS
+        )

@@ -7,6 +7,8 @@ from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException, NotFound
 
+from webapp.database.connection import DatabaseUnavailableError
+from webapp.database.timeouts import TIMEOUT_ERRORS, driver_error
 from webapp.ledger.refusals import RefusalError
 from webapp.web import htmx
 from webapp.web.access import page_to_return_to
@@ -18,14 +20,15 @@ _EXPLANATIONS = {
     500: "The fault is ours, and it has been logged. Check whether your change went through before"
     " you try again.",
 }
+_UNAVAILABLE = (psycopg.OperationalError, DatabaseUnavailableError)
 
 
 def init_app(app: Flask) -> None:
     app.register_error_handler(HTTPException, _http_error)
     app.register_error_handler(CSRFError, _stale_form)
     app.register_error_handler(RefusalError, _refusal)
-    for unavailable in (psycopg.OperationalError, sqlalchemy.exc.OperationalError):
-        app.register_error_handler(unavailable, _database_unavailable)
+    for failure in (*_UNAVAILABLE, *TIMEOUT_ERRORS, sqlalchemy.exc.DBAPIError):
+        app.register_error_handler(failure, _database_failure)
 
 
 def _http_error(error: HTTPException) -> ResponseReturnValue:
@@ -50,10 +53,27 @@ def _stale_form(_error: CSRFError) -> ResponseReturnValue:
     return _page(400, "Form expired", f"{message} Go back, reload the page and try again."), 400
 
 
-def _database_unavailable(error: Exception) -> ResponseReturnValue:
-    current_app.logger.warning("The database is unavailable: %s", error)
-    message = "The database is not answering. Try again in a moment: a form never posts twice."
-    return _page(503, "Pointbook is unavailable", message), 503, {"Retry-After": "5"}
+def _database_failure(error: Exception) -> ResponseReturnValue:
+    cause = driver_error(error)
+    if isinstance(cause, psycopg.errors.LockNotAvailable):
+        title = "This record is busy"
+        message = (
+            "Other work, such as an import, is using this record, so nothing was changed."
+            " Try again in a moment."
+        )
+    elif isinstance(cause, TIMEOUT_ERRORS):
+        title = "That took too long"
+        message = (
+            "The request was stopped, so that it does not hold up other people. Try again, and for"
+            " a report choose a shorter period. A form never posts twice."
+        )
+    elif isinstance(cause, _UNAVAILABLE):
+        title = "Pointbook is unavailable"
+        message = "The database is not answering. Try again in a moment: a form never posts twice."
+    else:
+        raise error
+    current_app.logger.warning("%s: %s", title, cause)
+    return _page(503, title, message), 503, {"Retry-After": "5"}
 
 
 def _page(status: int, title: str, message: str) -> str:

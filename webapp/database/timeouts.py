@@ -1,0 +1,77 @@
+"""How long a page or an API call may wait. Commands, imports and check runs have no limit."""
+
+import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import psycopg
+import sqlalchemy.exc
+
+CONNECT_SECONDS = 3
+STATEMENT_SECONDS = 30.0
+# A stalled write holds its member's lock. A stalled read, such as a download to a slow browser,
+# only holds back vacuum.
+IDLE_WRITE_SECONDS = 15.0
+IDLE_READ_SECONDS = 600.0
+
+LOCK_SECONDS = 2.0  # Over the second that PostgreSQL takes to report a deadlock as one.
+SEATED_LOCK_SECONDS = 4.0
+CROWDED_LOCK_SECONDS = 0.05
+CROWDED_FOR_SECONDS = 10.0
+SEATS = 3  # Of a worker's eight threads.
+
+TIMEOUT_ERRORS = (
+    psycopg.errors.LockNotAvailable,
+    psycopg.errors.QueryCanceled,
+    psycopg.errors.IdleInTransactionSessionTimeout,
+    sqlalchemy.exc.TimeoutError,
+)
+
+
+def driver_error(error: BaseException) -> BaseException:
+    """What psycopg raised, whether or not it came through a model."""
+    return error.orig if isinstance(error, sqlalchemy.exc.DBAPIError) and error.orig else error
+
+
+def setting(scope: str, **seconds: float) -> str:
+    """The SQL that sets these timeouts for the `SESSION`, or `LOCAL` to a transaction."""
+    return "; ".join(
+        f"SET {scope} {name}_timeout = {round(value * 1000)}" for name, value in seconds.items()
+    )
+
+
+class WaitingRoom:
+    """Shares out one worker's threads among the writes that wait for a lock.
+
+    A timeout alone would let the callers of one locked member take every thread, over and over.
+    So only a few writes have a seat, and wait long. Once a wait has run out the room is crowded,
+    and those with no seat give up almost at once. A write whose member is free never waits.
+    """
+
+    def __init__(self) -> None:
+        self._seats = threading.Semaphore(SEATS)
+        self._crowded_until = -math.inf
+
+    @property
+    def is_crowded(self) -> bool:
+        return time.monotonic() < self._crowded_until
+
+    def note_lock_timeout(self) -> None:
+        self._crowded_until = time.monotonic() + CROWDED_FOR_SECONDS
+
+    @contextmanager
+    def enter(self) -> Iterator[float]:
+        """Yields the seconds for which this write may wait for a lock."""
+        standing = CROWDED_LOCK_SECONDS if self.is_crowded else LOCK_SECONDS
+        is_seated = self._seats.acquire(blocking=False)
+        try:
+            yield SEATED_LOCK_SECONDS if is_seated else standing
+        except Exception as error:
+            if isinstance(driver_error(error), psycopg.errors.LockNotAvailable):
+                self.note_lock_timeout()
+            raise
+        finally:
+            if is_seated:
+                self._seats.release()
