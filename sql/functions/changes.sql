@@ -14,17 +14,26 @@ LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
     SELECT (ledger.month_of(p_day) + interval '1 month')::date - 1
 $$;
 
--- Grants with their cohort: the month of issue, which an extension takes from its original.
+CREATE OR REPLACE FUNCTION ledger.grant_date(p_user text, p_grant_id bigint) RETURNS date
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN (SELECT d.business_date FROM ledger.deposit d WHERE d.user_id = p_user AND d.id = p_grant_id);
+END $$;
+
+-- A grant's cohort: its month of issue, which an extension takes from its original.
+CREATE OR REPLACE FUNCTION ledger.cohort_of(p_user text, p_origin_id bigint, p_day date) RETURNS date
+LANGUAGE sql STABLE AS $$
+    SELECT ledger.month_of(coalesce(
+        CASE WHEN p_origin_id IS NOT NULL THEN ledger.grant_date(p_user, p_origin_id) END, p_day
+    ))
+$$;
+
 CREATE OR REPLACE FUNCTION ledger.grants_with_cohort() RETURNS TABLE (
     user_id text, id bigint, kind ledger.deposit_kind, amount bigint, business_date date,
     expiration_date date, cohort date, category ledger.category
 ) LANGUAGE sql STABLE AS $$
     SELECT d.user_id, d.id, d.kind, d.amount, d.business_date, d.expiration_date,
-           ledger.month_of(coalesce(CASE WHEN d.origin_id IS NOT NULL THEN (
-               SELECT o.business_date FROM ledger.deposit o
-               WHERE o.user_id = d.user_id AND o.id = d.origin_id
-           ) END, d.business_date)),
-           d.category
+           ledger.cohort_of(d.user_id, d.origin_id, d.business_date), d.category
     FROM ledger.deposit d
 $$;
 
@@ -33,10 +42,7 @@ CREATE OR REPLACE FUNCTION ledger.allocations_with_cohort() RETURNS TABLE (
     cohort date, category ledger.category
 ) LANGUAGE sql STABLE AS $$
     SELECT a.user_id, a.withdraw_id, a.amount, a.business_date, a.expiration_date,
-           ledger.month_of(coalesce(CASE WHEN d.origin_id IS NOT NULL THEN (
-               SELECT o.business_date FROM ledger.deposit o
-               WHERE o.user_id = d.user_id AND o.id = d.origin_id
-           ) END, d.business_date, a.business_date)),
+           ledger.cohort_of(a.user_id, d.origin_id, coalesce(d.business_date, a.business_date)),
            coalesce(d.category, 'earned')
     FROM ledger.deposit_withdraw a
     LEFT JOIN ledger.deposit d
@@ -74,17 +80,18 @@ $$;
 --   matured: points whose last valid day it was, less those revoked or extended before then
 --   unspent: what was left of them at the close of that day
 --   lapsed:  points returned on that day to grants that had already expired
-CREATE OR REPLACE FUNCTION ledger.cohort_changes() RETURNS TABLE (
+-- It takes the id to start after, so that withdraws too are read in one run and not one by one.
+CREATE OR REPLACE FUNCTION ledger.cohort_changes(p_after bigint) RETURNS TABLE (
     entry_id bigint, day date, cohort date, category ledger.category, granted bigint, spent bigint,
     returned bigint, revoked bigint, matured bigint, unspent bigint, lapsed bigint
 ) LANGUAGE sql STABLE AS $$
     SELECT d.id, d.business_date, d.cohort, d.category, d.amount,
            0::bigint, 0::bigint, 0::bigint, 0::bigint, 0::bigint, 0::bigint
-    FROM ledger.grants_with_cohort() d WHERE d.kind <> 'extension'
+    FROM ledger.grants_with_cohort() d WHERE d.id > p_after AND d.kind <> 'extension'
     UNION ALL
     SELECT d.id, d.expiration_date, d.cohort, d.category,
            0::bigint, 0::bigint, 0::bigint, 0::bigint, d.amount, d.amount, 0::bigint
-    FROM ledger.grants_with_cohort() d
+    FROM ledger.grants_with_cohort() d WHERE d.id > p_after
     UNION ALL
     SELECT a.withdraw_id, a.business_date, a.cohort, a.category, 0::bigint,
            CASE w.kind WHEN 'spend' THEN a.amount ELSE 0 END,
@@ -92,7 +99,8 @@ CREATE OR REPLACE FUNCTION ledger.cohort_changes() RETURNS TABLE (
            CASE w.kind WHEN 'revocation' THEN a.amount ELSE 0 END,
            0::bigint, 0::bigint, CASE WHEN a.business_date > a.expiration_date THEN -a.amount ELSE 0 END
     FROM ledger.allocations_with_cohort() a
-    LEFT JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
+    LEFT JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id) AND w.id > p_after
+    WHERE a.withdraw_id > p_after
     UNION ALL
     SELECT a.withdraw_id, a.expiration_date, a.cohort, a.category,
            0::bigint, 0::bigint, 0::bigint, 0::bigint,
@@ -100,5 +108,5 @@ CREATE OR REPLACE FUNCTION ledger.cohort_changes() RETURNS TABLE (
     FROM ledger.allocations_with_cohort() a
     LEFT JOIN ledger.withdraw w
         ON (w.user_id, w.id) = (a.user_id, a.withdraw_id) AND w.deposit_id IS NOT NULL
-    WHERE a.business_date <= a.expiration_date
+    WHERE a.withdraw_id > p_after AND a.business_date <= a.expiration_date
 $$;

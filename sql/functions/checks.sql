@@ -109,7 +109,7 @@ $$;
 -- A fault here belongs to no one member.
 CREATE OR REPLACE FUNCTION ledger.check_totals_match_ledger()
 RETURNS TABLE (user_id text, entry_id bigint, problem text)
-LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan AS $$
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan SET enable_sort = off AS $$
 DECLARE
     start bigint := ledger.before_all_entries();
     totalled bigint := ledger.totalled_through();

@@ -21,7 +21,7 @@ RETURNS SETOF ledger.daily_cohort LANGUAGE sql STABLE AS $$
     UNION ALL
     SELECT day, cohort, category, granted::numeric, spent::numeric, returned::numeric,
            revoked::numeric, matured::numeric, unspent::numeric, lapsed::numeric
-    FROM ledger.cohort_changes() WHERE entry_id > p_totalled
+    FROM ledger.cohort_changes(p_totalled)
 $$;
 
 -- The balance sheet, by expiry date. It comes from grants and allocations, never from withdraw.

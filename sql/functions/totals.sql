@@ -21,7 +21,7 @@ CREATE OR REPLACE FUNCTION ledger.sum_cohorts(p_after bigint, p_through bigint)
 RETURNS SETOF ledger.daily_cohort LANGUAGE sql STABLE AS $$
     SELECT day, cohort, category, sum(granted), sum(spent), sum(returned), sum(revoked),
            sum(matured), sum(unspent), sum(lapsed)
-    FROM ledger.cohort_changes() WHERE entry_id > p_after AND entry_id <= p_through
+    FROM ledger.cohort_changes(p_after) WHERE entry_id <= p_through
     GROUP BY day, cohort, category
 $$;
 
@@ -44,8 +44,9 @@ RETURNS SETOF ledger.daily_holding LANGUAGE sql STABLE AS $$
 $$;
 
 -- Adds the entries up to p_through to the totals. The caller holds the totals' lock.
+-- The planner cannot tell how few groups there are, and would sort the entries instead of hashing.
 CREATE OR REPLACE FUNCTION ledger.total_entries(p_through bigint) RETURNS void
-LANGUAGE plpgsql SET plan_cache_mode = force_custom_plan AS $$
+LANGUAGE plpgsql SET plan_cache_mode = force_custom_plan SET enable_sort = off AS $$
 DECLARE
     totalled bigint := ledger.totalled_through();
 BEGIN
