@@ -132,6 +132,7 @@ def test_the_estimate_is_shown_with_its_triangle_and_can_be_adopted(books, finan
         ["Dec 2024", "1,000", "20", "", "", "60.0%"],
     ]
     assert page.rows("Back-test")[1] == ["Expired", "800", "800", "0"]
+    assert finance.download(page.link("CSV of the back-test"))[2][1:] == ["expired", "800", "800"]
     assert finance.download(page.link("CSV of the triangle"))[-1] == [
         "2024-12-01",
         "1000",

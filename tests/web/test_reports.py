@@ -140,6 +140,7 @@ def test_the_previous_period_stands_beside_this_one_in_points_and_money(books, f
     assert [row[3:] for row in page.rows("The liability")[3:]] == [
         *(["−6.00", "6.00"], ["6.00", "4.00"], ["5.00", "5.00"])
     ]
+    assert page.follow("4.00").text("h2") == "40 points"
     header, *_, total = finance.download(page.link("Download CSV"))
     assert dict(zip(header, total, strict=True))["redemption_USD"] == "-6.00"
 

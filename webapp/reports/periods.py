@@ -89,6 +89,11 @@ class Period:
         return (self.last - self.first).days + 1
 
     @property
+    def day_before(self) -> date:
+        """Its close gives the opening balance."""
+        return self.first - ONE_DAY
+
+    @property
     def natural_unit(self) -> Unit:
         """The unit that cuts this period into a readable number of parts."""
         if self.days <= 62:
@@ -101,11 +106,11 @@ class Period:
         if self.first.day != 1:
             if (self.first - EARLIEST_DAY).days < self.days:
                 return None
-            return Period(self.first - timedelta(self.days), self.first - ONE_DAY)
+            return Period(self.first - timedelta(self.days), self.day_before)
         months = months_between(self.first, self.last) + 1
         if months_between(EARLIEST_DAY, self.first) < months:
             return None
-        last = self.first - ONE_DAY
+        last = self.day_before
         if self.last != month_end(self.last):
             last = last.replace(day=min(self.last.day, last.day))
         return Period(month_start(self.first, -months), last)

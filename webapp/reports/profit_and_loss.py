@@ -9,7 +9,7 @@ from webapp.database.connection import Connection, snapshot
 from webapp.ledger import settings
 from webapp.reports.accounting import read_accounting
 from webapp.reports.balance_sheet import outstanding
-from webapp.reports.periods import ONE_DAY, Period, Unit
+from webapp.reports.periods import Period, Unit
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def profit_and_loss(
     with snapshot(connection):
         today = settings.today(connection)
         year_starts = read_accounting(connection).year_starts
-        opening = outstanding(connection, period.first - ONE_DAY, today=None)
+        opening = outstanding(connection, period.day_before, today=None)
         closing = outstanding(connection, period.last, today)
         days = connection.execute(
             "SELECT * FROM ledger.movements(%s, %s, %s)", [period.first, period.last, today]

@@ -68,6 +68,18 @@ def download_triangle(kind: str) -> Response:
     return table_download(f"redemption-triangle-{estimate.as_of}", kind, table)
 
 
+@download_routes(blueprint, "/forecast/back-test")
+@requires(Permission.READ_REPORTS)
+def download_back_test(kind: str) -> Response:
+    test = _required_outlook().back_test
+    if test is None:
+        raise RefusalError("too_little_history", "A year ago there was too little history.")
+    compared = {"redeemed": test.redeemed, "expired": test.expired, "outstanding": test.closing}
+    rows = [(test.as_of, name, one.forecast, one.actual) for name, one in compared.items()]
+    table = Table(("forecast_on", "figure", "forecast", "actual"), rows)
+    return table_download(f"back-test-{test.as_of}", kind, table)
+
+
 def _required_outlook() -> Outlook:
     if found := outlook(connection()):
         return found

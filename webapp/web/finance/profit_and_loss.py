@@ -11,7 +11,7 @@ from webapp.database.paging import page_of
 from webapp.ledger.refusals import RefusalError
 from webapp.money.roll_forward import MoneyReport, money_report
 from webapp.reports.cohorts import by_category
-from webapp.reports.periods import ONE_DAY, Period, Unit
+from webapp.reports.periods import Period, Unit
 from webapp.reports.profit_and_loss import Movements, ProfitAndLoss, RollForward, profit_and_loss
 from webapp.spreadsheets import Table
 from webapp.staff.roles import Permission
@@ -85,7 +85,6 @@ def _about(period: Period) -> dict[str, object]:
         "parts": parts,
         "chart": movements_chart(parts.items, report.unit, report.year_starts),
         "closed_through": last_closed_day(connection()),
-        "one_day": ONE_DAY,
     }
 
 
