@@ -29,7 +29,7 @@ _BYSTANDER = "not-in-the-file"
 
 
 def history(rows: int, members: int) -> Iterator[str]:
-    """Two grants, then a spend, for each member in turn. Every row has its own time and reference."""
+    """Two grants, then a spend, for each member in turn. Each has its own time and reference."""
     random, start = Random(1), datetime.now(UTC).replace(microsecond=0) - _HISTORY
     yield "member,type,points,date,expires_on,reference\n"
     for number in range(rows):
@@ -79,7 +79,7 @@ def baseline_spends_per_second(url: str, members: int) -> float:
 
 
 def timed_import(url: str, file: Path) -> tuple[float, int, list[float]]:
-    """The command's seconds and peak kilobytes, and how long another member's spends took meanwhile."""
+    """The command's seconds and peak kilobytes, and the times of another member's spends."""
     waits = []
     with connect(url) as connection:
         migrate(connection)

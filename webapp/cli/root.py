@@ -1,6 +1,6 @@
 """The command group: it finds the commands, and turns errors into messages and exit codes."""
 
-import importlib.util
+import importlib
 from typing import Any
 
 import click
@@ -36,8 +36,6 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module, _, name = _COMMANDS[cmd_name].partition(".")
-        if not importlib.util.find_spec(f"webapp.cli.{module}"):
-            return None
         command: click.Command = getattr(importlib.import_module(f"webapp.cli.{module}"), name)
         return command
 

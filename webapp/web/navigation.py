@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from flask import current_app, request
+from flask import request
 
 from webapp.web.access import may_open
 
@@ -55,11 +55,7 @@ _MENU = {
 
 def navigation() -> dict[str, list[Link]]:
     groups = {
-        heading: [
-            link
-            for link in links
-            if link.endpoint in current_app.view_functions and may_open(link.endpoint)
-        ]
+        heading: [link for link in links if may_open(link.endpoint)]
         for heading, links in _MENU.items()
     }
     return {heading: links for heading, links in groups.items() if links}
