@@ -6,6 +6,7 @@ import stat
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -45,7 +46,7 @@ def config(tmp_path):
 @pytest.fixture
 def start_user(config):
     with ExitStack() as processes:
-        yield lambda: processes.enter_context(
+        yield lambda **options: processes.enter_context(
             subprocess.Popen(
                 [sys.executable, "-c", USER],
                 env={**os.environ, "POINTBOOK_HOME": str(config.home)},
@@ -53,6 +54,7 @@ def start_user(config):
                 stdout=subprocess.PIPE,
                 text=True,
                 start_new_session=True,
+                **options,
             )
         )
 
@@ -65,6 +67,13 @@ def query(url, statement):
 
 def is_up(url):
     return psycopg.pq.PGconn.ping(url.encode()) == psycopg.pq.Ping.OK
+
+
+def await_true(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def mode(path):
@@ -224,12 +233,31 @@ def test_commits_survive_a_crash_even_when_the_old_process_id_is_reused(config):
     assert not is_up(url)
 
 
-def test_the_next_command_restarts_a_crashed_server_for_those_still_using_it(config):
+def test_a_server_that_is_killed_comes_back_for_as_long_as_it_has_a_user(config):
     with database_url(config) as url:
+        query(url, "CREATE TABLE kept AS SELECT 7 AS n")
+        for _ in range(2):
+            kill_server(config)
+            await_true(lambda: is_up(url))
+            assert query(url, "TABLE kept") == 7
+    assert not is_up(url)
+
+
+def test_a_server_that_cannot_come_back_says_why(config, capfd):
+    with database_url(config):
+        with (pid_file(config).with_name("postgresql.conf")).open("a") as settings:
+            settings.write("shared_bufers = 1GB\n")
         kill_server(config)
-        with database_url(config):
-            pass
-        assert is_up(url)
+        await_true(lambda: "shared_bufers" in capfd.readouterr().err)
+
+
+def test_nothing_is_left_to_restart_the_server_of_a_killed_user(config, start_user):
+    user = start_user(stderr=subprocess.PIPE)
+    url = user.stdout.readline().strip()
+    user.kill()
+    user.wait()
+    kill_server(config)
+    assert user.stderr.read() == ""  # It ends with the last process that the user left behind.
     assert not is_up(url)
 
 

@@ -12,8 +12,8 @@ from webapp.database.embedded import sharing
 def database_url(config: Config, *, keep_running: bool = False) -> Iterator[str]:
     """A libpq URL of the ledger's database, which works until the block ends.
 
-    The embedded server starts on demand and stops when its last user leaves. With `keep_running`,
-    a server that nothing else is using stays up until `stop_embedded`.
+    The embedded server starts on demand, starts again if it dies, and stops when its last user
+    leaves. With `keep_running`, one that nothing else is using stays up until `stop_embedded`.
     """
     if config.database_url:
         yield config.database_url

@@ -39,7 +39,7 @@ class Cluster:
     def __init__(self, folder: Path) -> None:
         self._data = folder / "data"
         self._log = folder / "server.log"
-        self._lock = folder / "server.lock"
+        self._lock = folder / locks.SERVER
         self.url = address.publish(self._data)
 
     def is_running(self) -> bool:
@@ -97,7 +97,7 @@ class Cluster:
 
     def _is_gone(self) -> bool:
         # A server that was started by hand answers without holding the lock.
-        return not locks.is_held(self._lock) and self._ping() == Ping.NO_RESPONSE
+        return not locks.is_held_exclusively(self._lock) and self._ping() == Ping.NO_RESPONSE
 
     def _wait_until(self, condition: Callable[[], bool], problem: str) -> None:
         deadline = time.monotonic() + PATIENCE_SECONDS

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+SERVER = "server.lock"
+
 
 @contextmanager
 def hold(path: Path, *, shared: bool = False) -> Iterator[int]:
@@ -21,9 +23,18 @@ def release(descriptor: int) -> None:
 
 
 def is_held(path: Path) -> bool:
+    return _would_wait(path, fcntl.LOCK_EX)
+
+
+def is_held_exclusively(path: Path) -> bool:
+    """Two processes can ask this at once without taking each other for the holder."""
+    return _would_wait(path, fcntl.LOCK_SH)
+
+
+def _would_wait(path: Path, mode: int) -> bool:
     with _opened(path) as descriptor:
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
         except BlockingIOError:
             return True
         release(descriptor)

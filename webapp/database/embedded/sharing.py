@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from webapp.database.embedded import locks
+from webapp.database.embedded import keeper, locks
 from webapp.database.embedded.cluster import Cluster
 from webapp.database.embedded.folders import claim_private_folder
 from webapp.errors import PointbookError
@@ -31,7 +31,17 @@ def use(folder: Path, *, keep_running: bool) -> Iterator[str]:
                 is_alone = True
             if keep_running and is_alone:
                 (folder / KEEP_RUNNING).touch()
-        yield cluster.url
+        with keeper.watching(folder):
+            yield cluster.url
+
+
+def revive(folder: Path) -> bool:
+    """Start a server that has died and still has users, and tell whether there was one."""
+    with _control(folder) as cluster:
+        if cluster.is_running() or not locks.is_held(folder / USERS_LOCK):
+            return False
+        cluster.start()
+        return True
 
 
 def stop(folder: Path) -> bool:
