@@ -48,7 +48,7 @@ def history(rows: int, members: int) -> Iterator[str]:
 
 def baseline_spends_per_second(url: str, members: int) -> float:
     def run(program: str, *arguments: object) -> str:
-        command = [installed_programs() / program, *map(str, arguments), url]
+        command = [str(installed_programs() / program), *map(str, arguments), url]
         return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
     files = ("-f", _BASELINE / "schema.sql", "-f", _BASELINE / "load.sql")

@@ -1,0 +1,1 @@
+"""Benchmarks and the stress run. They are not part of the installed package."""
