@@ -1,82 +1,171 @@
-"""Running every check on one snapshot of the ledger, recording progress as it goes."""
+"""Running the checks on one snapshot of the ledger, recording progress as it goes.
+
+Runs take turns, across all processes and hosts, so each knows the verdict of the one before.
+"""
 
 import logging
 import threading
 import time
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import asdict
 
 import psycopg
 from psycopg.types.json import Jsonb
 
+from webapp.audit.record import Action, record
+from webapp.checks import runs
 from webapp.checks.catalogue import CHECKS, find_violations
-from webapp.checks.runs import RUN_LOCK
+from webapp.checks.plans import Plan, plan_run
+from webapp.checks.runs import RUN_LOCK, Run, Scope, Status
+from webapp.checks.webhook import configured_webhook, report_failure
 from webapp.database.connection import Connection, connect, fetch_value, snapshot
 from webapp.errors import PointbookError
+from webapp.ledger.caches import rebuild_caches
 from webapp.totals.upkeep import advance_totals
 
 _log = logging.getLogger(__name__)
 
+# The advisory lock of whoever has the turn. No run has the id 0.
+_TURN = (RUN_LOCK, 0)
 
-def run_checks(database_url: str, actor: str) -> int:
-    """Run the checks to the end, and return the run's id."""
-    record = connect(database_url)
-    run_id = _begin(record, actor)
-    _complete(database_url, record, run_id)
+
+def run_checks(database_url: str, actor: str, scope: Scope | None = None) -> Run:
+    """Wait for any run that is under way, then run the checks to the end."""
+    with connect(database_url) as connection:
+        connection.execute("SELECT pg_advisory_lock(%s::integer, %s::integer)", _TURN)
+        runs.close_abandoned_runs(connection)
+        run_id = _begin(connection, actor, plan_run(connection, scope))
+        return _complete(database_url, connection, run_id)
+
+
+def start_checks(
+    database_url: str, actor: str, choose_plan: Callable[[Connection], Plan | None]
+) -> int | None:
+    """Start a run in the background, and return its id at once.
+
+    None if one is under way, or if `choose_plan` wants none. No run can start while it decides.
+    """
+    with ExitStack() as cleanup:
+        connection = cleanup.enter_context(connect(database_url))
+        if not fetch_value(
+            connection, "SELECT pg_try_advisory_lock(%s::integer, %s::integer)", _TURN
+        ):
+            return None
+        runs.close_abandoned_runs(connection)
+        if (plan := choose_plan(connection)) is None:
+            _end_turn(connection)
+            return None
+        run_id = _begin(connection, actor, plan)
+        threading.Thread(
+            target=_complete_in_background,
+            args=(database_url, connection, run_id),
+            name="checks",
+            daemon=True,
+        ).start()
+        cleanup.pop_all()
     return run_id
 
 
-def start_checks(database_url: str, actor: str) -> int:
-    """Start the checks in the background, and return the run's id at once."""
-    record = connect(database_url)
-    run_id = _begin(record, actor)
-    threading.Thread(
-        target=_complete, args=(database_url, record, run_id), name="checks", daemon=True
-    ).start()
-    return run_id
-
-
-def _begin(record: Connection, actor: str) -> int:
-    with record.transaction():
+def _begin(connection: Connection, actor: str, plan: Plan) -> int:
+    with connection.transaction():
         run_id: int = fetch_value(
-            record, "INSERT INTO office.check_run (actor) VALUES (%s) RETURNING id", [actor]
+            connection,
+            "INSERT INTO office.check_run (actor, started_at, after_id, rebuilds_caches)"
+            " VALUES (%s, ledger.clock(), %s, %s) RETURNING id",
+            [actor, None, plan.rebuilds_caches],
         )
-        record.execute("SELECT pg_advisory_lock(%s::integer, %s::integer)", [RUN_LOCK, run_id])
-        record.cursor().executemany(
+        connection.execute("SELECT pg_advisory_lock(%s::integer, %s::integer)", [RUN_LOCK, run_id])
+        connection.cursor().executemany(
             "INSERT INTO office.check_result (run_id, name, position) VALUES (%s, %s, %s)",
             [(run_id, check.name, position) for position, check in enumerate(CHECKS)],
         )
+        if plan.rebuilds_caches:
+            record(connection, actor, Action.REBUILD_CACHES, f"At the start of check run {run_id}")
     return run_id
 
 
-def _complete(database_url: str, record: Connection, run_id: int) -> None:
-    with record:
-        error = None
-        try:
-            advance_totals(record)
-            _scan(database_url, record, run_id)
-        except (psycopg.Error, PointbookError) as failure:
-            _log.warning("Check run %s stopped: %s", run_id, failure)
-            error = str(failure).strip().splitlines()[0]
-        record.execute(
-            "UPDATE office.check_run SET finished_at = clock_timestamp(), error = %s WHERE id = %s",
-            [error, run_id],
-        )
+def _complete_in_background(database_url: str, connection: Connection, run_id: int) -> None:
+    try:
+        with connection:
+            _complete(database_url, connection, run_id)
+    except psycopg.OperationalError as failure:
+        _log.warning("Check run %s lost the database: %s", run_id, _first_line(failure))
 
 
-def _scan(database_url: str, record: Connection, run_id: int) -> None:
+def _complete(database_url: str, connection: Connection, run_id: int) -> Run:
+    run = _read(connection, run_id)
+    error = through_id = None
+    try:
+        if run.rebuilds_caches:
+            rebuild_caches(connection)
+        advance_totals(connection)
+        through_id = _scan(database_url, connection, run)
+    except (psycopg.Error, PointbookError) as failure:
+        error = _first_line(failure)
+        _log.warning("Check run %s stopped: %s", run_id, error)
+    connection.execute(
+        "UPDATE office.check_run SET finished_at = ledger.clock(), error = %s, through_id = %s"
+        " WHERE id = %s",
+        [error, through_id, run_id],
+    )
+    _end_turn(connection)
+    run = _read(connection, run_id)
+    if run.status is Status.FAILED:
+        _call_webhook(connection, run)
+    return _read(connection, run_id)
+
+
+def _scan(database_url: str, connection: Connection, run: Run) -> int | None:
+    """Answers with the id up to which this snapshot holds every entry that will ever exist."""
     # A second connection: progress has to commit while the snapshot stays open.
     with connect(database_url) as reading, snapshot(reading):
-        for check in CHECKS:
+        for result in runs.results_of(connection, run.id):
             started = time.perf_counter()
-            findings = find_violations(reading, check)
-            record.execute(
+            findings = find_violations(reading, result.check)
+            connection.execute(
                 "UPDATE office.check_result SET violations = %s, seconds = %s, sample = %s"
                 " WHERE run_id = %s AND name = %s",
                 [
                     findings.violations,
                     time.perf_counter() - started,
                     Jsonb([asdict(violation) for violation in findings.sample]),
-                    run_id,
-                    check.name,
+                    run.id,
+                    result.check.name,
                 ],
             )
+        # The totals only ever advance to a safe watermark, so no late commit can lie behind theirs.
+        watermark: int | None = fetch_value(reading, "SELECT entry_id FROM ledger.totals_watermark")
+    return watermark
+
+
+def _call_webhook(connection: Connection, run: Run) -> None:
+    error = None
+    try:
+        if (webhook := configured_webhook()) is None:
+            return
+        report_failure(webhook, run, runs.results_of(connection, run.id))
+    except PointbookError as failure:
+        error = str(failure)
+        _log.warning("The webhook for check run %s failed: %s", run.id, error)
+    connection.execute(
+        "UPDATE office.check_run SET webhook_called_at = ledger.clock(), webhook_error = %s"
+        " WHERE id = %s",
+        [error, run.id],
+    )
+
+
+def _end_turn(connection: Connection) -> None:
+    # Closing the connection would do it too, but only a moment after the caller has moved on.
+    connection.execute("SELECT pg_advisory_unlock_all()")
+
+
+def _read(connection: Connection, run_id: int) -> Run:
+    run = runs.find_run(connection, run_id)
+    if run is None:
+        raise PointbookError(f"The record of check run {run_id} has been deleted.")
+    return run
+
+
+def _first_line(failure: Exception) -> str:
+    return str(failure).strip().partition("\n")[0] or type(failure).__name__

@@ -12,7 +12,7 @@ from webapp.database.paging import PAGE, Page, fetch_page
 RUN_LOCK = 0x50424348
 
 _RUNS = """
-    SELECT r.id, r.actor, r.started_at, r.finished_at, r.error, c.*
+    SELECT r.*, c.*
     FROM office.check_run r, LATERAL (
         SELECT count(*) AS checks, count(violations) AS checks_done,
                coalesce(sum(violations), 0)::bigint AS violations,
@@ -20,6 +20,12 @@ _RUNS = """
         FROM office.check_result WHERE run_id = r.id
     ) c
 """
+_HAS_VERDICT = "r.finished_at IS NOT NULL AND (r.error IS NULL OR c.violations > 0)"
+
+
+class Scope(StrEnum):
+    FULL = "full"
+    INCREMENTAL = "incremental"
 
 
 class Status(StrEnum):
@@ -35,11 +41,20 @@ class Run:
     actor: str
     started_at: datetime
     finished_at: datetime | None
+    after_id: int | None
+    through_id: int | None
+    rebuilds_caches: bool
     error: str | None
+    webhook_called_at: datetime | None
+    webhook_error: str | None
     checks: int
     checks_done: int
     violations: int
     seconds: float
+
+    @property
+    def scope(self) -> Scope:
+        return Scope.FULL if self.after_id is None else Scope.INCREMENTAL
 
     @property
     def status(self) -> Status:
@@ -64,13 +79,22 @@ def find_run(connection: Connection, run_id: int) -> Run | None:
 
 
 def latest_run(connection: Connection) -> Run | None:
-    return fetch_one(connection, Run, f"{_RUNS} ORDER BY r.id DESC LIMIT 1")
+    return _latest(connection, "true")
 
 
 def latest_verdict(connection: Connection) -> Run | None:
     """The newest run that passed or failed."""
-    decided = "r.finished_at IS NOT NULL AND (r.error IS NULL OR c.violations > 0)"
-    return fetch_one(connection, Run, f"{_RUNS} WHERE {decided} ORDER BY r.id DESC LIMIT 1")
+    return _latest(connection, _HAS_VERDICT)
+
+
+def latest_full_verdict(connection: Connection) -> Run | None:
+    return _latest(connection, f"{_HAS_VERDICT} AND r.after_id IS NULL")
+
+
+def runs_after(connection: Connection, run: Run | None) -> list[Run]:
+    """Oldest first."""
+    query = f"{_RUNS} WHERE r.id > %s ORDER BY r.id"
+    return fetch_all(connection, Run, query, [run.id if run else 0])
 
 
 def unfinished_runs(connection: Connection) -> list[Run]:
@@ -100,7 +124,7 @@ def close_abandoned_runs(connection: Connection) -> None:
     connection.execute(
         """
         UPDATE office.check_run r
-        SET finished_at = clock_timestamp(), error = 'The process that was running it stopped.'
+        SET finished_at = ledger.clock(), error = 'The process that was running it stopped.'
         WHERE r.finished_at IS NULL AND NOT EXISTS (
             SELECT FROM pg_locks l JOIN pg_database d ON d.oid = l.database
             WHERE l.locktype = 'advisory' AND d.datname = current_database()
@@ -109,3 +133,7 @@ def close_abandoned_runs(connection: Connection) -> None:
         """,
         [RUN_LOCK],
     )
+
+
+def _latest(connection: Connection, condition: str) -> Run | None:
+    return fetch_one(connection, Run, f"{_RUNS} WHERE {condition} ORDER BY r.id DESC LIMIT 1")

@@ -5,7 +5,7 @@ from dataclasses import asdict
 import click
 
 from webapp.checks.runner import run_checks
-from webapp.checks.runs import Result, find_run, results_of
+from webapp.checks.runs import Result, results_of
 from webapp.cli.shell import actor, json_option, ledger_url, print_json
 from webapp.database.connection import connect
 from webapp.errors import PointbookError
@@ -22,9 +22,9 @@ _SHOWN_VIOLATIONS = 10
 def check(as_json: bool) -> None:
     """Prove that the books balance. Exits with 1 if they do not."""
     with ledger_url() as url, connect(url) as connection:
-        run_id = run_checks(url, actor())
-        run, results = find_run(connection, run_id), results_of(connection, run_id)
-    if run and run.error:
+        run = run_checks(url, actor())
+        results = results_of(connection, run.id)
+    if run.error:
         raise PointbookError(f"The checks stopped early: {run.error}")
     is_ok = not any(result.violations for result in results)
     if as_json:

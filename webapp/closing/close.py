@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from webapp.audit.record import Action, record
 from webapp.checks.runner import run_checks
-from webapp.checks.runs import find_run, results_of
+from webapp.checks.runs import Scope, results_of
 from webapp.closing import records
 from webapp.closing.records import Close
 from webapp.database.connection import Connection, connect, fetch_value
@@ -71,14 +71,14 @@ def _await_writes(connection: Connection, patience: timedelta) -> None:
 
 
 def _require_sound_books(connection: Connection, database_url: str, actor: str) -> int:
-    run_id = run_checks(database_url, actor)
-    if failed := [one.check.title for one in results_of(connection, run_id) if one.violations]:
+    run = run_checks(database_url, actor, Scope.FULL)
+    if failed := [one.check.title for one in results_of(connection, run.id) if one.violations]:
         raise RefusalError(
             "checks_failed",
             f"Nothing was closed, because the integrity checks failed: {'; '.join(failed)}.",
         )
-    if (run := find_run(connection, run_id)) and run.error:
+    if run.error:
         raise RefusalError(
             "checks_failed", f"Nothing was closed, because the checks stopped early: {run.error}"
         )
-    return run_id
+    return run.id

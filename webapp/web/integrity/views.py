@@ -5,6 +5,7 @@ from flask.typing import ResponseReturnValue
 
 from webapp.checks import runs
 from webapp.checks.catalogue import CHECKS
+from webapp.checks.plans import Plan
 from webapp.checks.runner import start_checks
 from webapp.checks.runs import Run
 from webapp.database.orm import connection, transaction
@@ -27,8 +28,7 @@ def index() -> str:
 @blueprint.post("/runs")
 @requires(Permission.RUN_CHECKS)
 def start() -> ResponseReturnValue:
-    if not _live_runs():
-        start_checks(current_app.config["DATABASE_URL"], signed_in().actor)
+    start_checks(current_app.config["DATABASE_URL"], signed_in().actor, lambda _: Plan())
     return htmx.go_to(url_for(".index"))
 
 

@@ -1,0 +1,102 @@
+import logging
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.support.checks import wait_for_checks
+from webapp.checks import plans, runs
+from webapp.checks.health import current_health
+from webapp.database.connection import fetch_value
+from webapp.errors import PointbookError
+from webapp.scheduling import check_settings
+from webapp.scheduling.loop import do_what_is_due
+
+
+@pytest.fixture
+def at(books, database_url, monkeypatch):
+    """Call it with a time, for the scope and status of each run that the schedule starts then."""
+    monkeypatch.setattr(plans, "SMALL_LEDGER", 0)
+
+    def one_round(moment):
+        books.on(moment)
+        before = runs.latest_run(books.connection)
+        do_what_is_due(database_url)
+        wait_for_checks()
+        return " ".join(f"{r.scope} {r.status}" for r in runs.runs_after(books.connection, before))
+
+    return one_round
+
+
+def test_an_empty_ledger_is_left_as_never_run(books, at):
+    assert at("2025-01-01") == ""
+    assert current_health(books.connection).state == "never_run"
+
+
+def test_many_workers_start_one_run(books, database_url):
+    books.on("2025-01-01").grant(10)
+    with ThreadPoolExecutor(6) as workers:
+        list(workers.map(do_what_is_due, [database_url] * 12))
+    wait_for_checks()
+    assert [run.status for run in runs.runs_after(books.connection, None)] == ["passed"]
+
+
+def test_a_failure_is_looked_for_again_the_next_night_and_no_sooner(books, at):
+    books.on("2025-01-01").grant(10)
+    books.tamper("UPDATE ledger.member SET balance = 1")
+    assert at("2025-01-01T12:00") == "full failed"
+    assert at("2025-01-02T02:59") == ""
+    assert at("2025-01-02T03:00") == "full failed"
+
+
+def test_each_retry_of_an_interrupted_run_waits_longer(books, at):
+    books.on("2025-01-01").grant(10)
+    books.connection.execute("ALTER FUNCTION ledger.check_books_reconcile RENAME TO broken")
+    times = ("12:00", "12:14", "12:15", "12:44", "12:45")
+    stopped = "full interrupted"
+    assert [at(f"2025-01-01T{time}") for time in times] == [stopped, "", stopped, "", stopped]
+    assert current_health(books.connection).state == "never_run"
+
+
+def test_the_totals_advance_between_runs(books, at):
+    books.on("2025-01-01").grant(10)
+    at("2025-01-01T12:00")
+    grant = books.grant(10)
+    assert at("2025-01-01T12:01") == ""
+    assert fetch_value(books.connection, "SELECT ledger.totalled_through()") == grant.id
+
+
+def test_a_job_that_fails_is_logged_and_the_others_go_on(books, at, caplog):
+    books.on("2025-01-01").grant(10)
+    at("2025-01-01T12:00")
+    grant = books.grant(10)
+    books.connection.execute("ALTER TABLE office.upload RENAME TO gone")
+    at("2025-01-01T12:01")
+    assert caplog.messages == ["Could not clear abandoned uploads."]
+    assert fetch_value(books.connection, "SELECT ledger.totalled_through()") == grant.id
+
+
+def test_it_is_quiet_while_the_database_is_down(postgres, caplog):
+    caplog.set_level(logging.DEBUG, "webapp.scheduling")
+    do_what_is_due(postgres.url_of("missing"))
+    assert {record.levelname for record in caplog.records} == {"DEBUG"}
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("POINTBOOK_CHECK_HOUR", "24"),
+        ("POINTBOOK_CHECK_HOUR", "3am"),
+        ("POINTBOOK_WEBHOOK_URL", "ftp://127.0.0.1/hook"),
+        ("POINTBOOK_WEBHOOK_URL", "http://hooks.example/hook"),
+        ("POINTBOOK_WEBHOOK_URL", "http://127.0.0.1:99999/hook"),
+        ("POINTBOOK_WEBHOOK_URL", ""),
+        ("POINTBOOK_WEBHOOK_SECRET", "short"),
+    ],
+)
+def test_a_bad_setting_is_named(monkeypatch, name, value):
+    monkeypatch.setenv("POINTBOOK_WEBHOOK_URL", "https://hooks.example/hook")
+    monkeypatch.setenv("POINTBOOK_WEBHOOK_SECRET", "sixteen or more characters")
+    check_settings()
+    monkeypatch.setenv(name, value)
+    with pytest.raises(PointbookError, match=name):
+        check_settings()

@@ -1,0 +1,45 @@
+"""Deciding how much of the ledger a run reads."""
+
+from dataclasses import dataclass
+
+from webapp.checks import runs
+from webapp.checks.runs import Scope, Status
+from webapp.database.connection import Connection, fetch_value
+
+# Up to this many entries a full run takes seconds, so there is no reason to prove less.
+SMALL_LEDGER = 200_000
+# Past this share of new entries, looking each one up is slower than reading them all.
+_LARGE_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Plan:
+    # Read the entries after this id. None: read everything.
+    after_id: int | None = None
+    rebuilds_caches: bool = False
+
+
+def plan_run(connection: Connection, wanted: Scope | None) -> Plan:
+    """With no scope wanted, it is incremental only where that saves real time.
+
+    Only a run that passed can be built on, so a failure is looked for again until it is mended.
+    """
+    last = runs.latest_verdict(connection)
+    if wanted is Scope.FULL or not last or last.status is not Status.PASSED:
+        return Plan()
+    if last.through_id is None or (wanted is None and _is_full_cheap(connection, last.through_id)):
+        return Plan()
+    return Plan(last.through_id)
+
+
+def _is_full_cheap(connection: Connection, checked_through: int) -> bool:
+    last_id: int = fetch_value(connection, "SELECT last_value FROM ledger.entry_id")
+    if last_id - checked_through > last_id * _LARGE_SHARE:
+        return True
+    is_large = fetch_value(
+        connection,
+        "SELECT true FROM ledger.deposit UNION ALL SELECT true FROM ledger.withdraw"
+        " OFFSET %s LIMIT 1",
+        [SMALL_LEDGER],
+    )
+    return not is_large

@@ -1,0 +1,73 @@
+"""The thread in each worker that does what is due. The database sees to it that only one does."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+import psycopg
+
+from webapp.checks.runner import start_checks
+from webapp.checks.webhook import configured_webhook
+from webapp.database.connection import DatabaseUnavailableError, connect, fetch_value
+from webapp.importing.uploads.records import clear_abandoned
+from webapp.scheduling.timetable import due_plan, nightly_hour
+from webapp.totals.upkeep import advance_totals
+
+ACTOR = "Schedule"
+_FIRST_PAUSE_SECONDS = 5.0
+_PAUSE_SECONDS = 30.0
+_TOTALS_LOCK = 0x504F494E5411
+
+_log = logging.getLogger(__name__)
+
+
+def check_settings() -> None:
+    """Raise PointbookError for a bad setting now, and not at three in the morning."""
+    nightly_hour()
+    configured_webhook()
+
+
+def start(database_url: str) -> None:
+    """Call it once in each worker, after the fork. It goes on until the process ends."""
+    threading.Thread(target=_repeat, args=(database_url,), name="schedule", daemon=True).start()
+
+
+def do_what_is_due(database_url: str) -> None:
+    """One round. A job that fails holds up neither the others nor the next round."""
+    jobs: dict[str, Callable[[str], None]] = {
+        "start the checks": _start_due_checks,
+        "clear abandoned uploads": _clear_uploads,
+        "advance the totals": _advance_totals,
+    }
+    for purpose, job in jobs.items():
+        try:
+            job(database_url)
+        except (DatabaseUnavailableError, psycopg.OperationalError) as failure:
+            # Requests report an outage. If it keeps the checks from running, they show as overdue.
+            _log.debug("Could not %s: %s", purpose, failure)
+        except Exception:
+            _log.exception("Could not %s.", purpose)
+
+
+def _repeat(database_url: str) -> None:
+    time.sleep(_FIRST_PAUSE_SECONDS)
+    while True:
+        do_what_is_due(database_url)
+        time.sleep(_PAUSE_SECONDS)
+
+
+def _start_due_checks(database_url: str) -> None:
+    start_checks(database_url, ACTOR, lambda connection: due_plan(connection, nightly_hour()))
+
+
+def _clear_uploads(database_url: str) -> None:
+    with connect(database_url) as connection:
+        clear_abandoned(connection)
+
+
+def _advance_totals(database_url: str) -> None:
+    with connect(database_url) as connection:
+        # Workers would otherwise queue up to do the same work.
+        if fetch_value(connection, "SELECT pg_try_advisory_lock(%s)", [_TOTALS_LOCK]):
+            advance_totals(connection)
