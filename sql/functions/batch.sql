@@ -3,6 +3,8 @@
 --
 -- It is all or nothing and replays no reference. After any refusal or constraint violation, the
 -- caller goes through the entries one by one to learn which is at fault.
+--
+-- It joins no table: a join planned while the table was small would read all of it for every batch.
 CREATE OR REPLACE FUNCTION ledger.post_batch(p_entries ledger.batch_entry[], p_actor text)
 RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
@@ -10,6 +12,7 @@ DECLARE
     settings ledger.settings;
     posted_at timestamptz;
     spends ledger.withdraw[];
+    latest record;
 BEGIN
     -- An id that needs trimming is left out here, and then fails its foreign key.
     INSERT INTO ledger.member (user_id)
@@ -18,12 +21,13 @@ BEGIN
     SELECT * INTO settings FROM ledger.settings;
 
     -- What holds for a member's first and last times holds for all between them.
-    PERFORM ledger.entry_date(min(ledger.entry_time(m, span.first_at, p_actor))),
-            max(ledger.entry_time(m, span.last_at, p_actor))
+    PERFORM ledger.entry_date(min(ledger.entry_time(account, first_at, p_actor))),
+            max(ledger.entry_time(account, last_at, p_actor))
     FROM (
-        SELECT e.user_id, min(e.at) AS first_at, max(e.at) AS last_at FROM unnest(p_entries) e GROUP BY 1
-    ) span
-    JOIN ledger.member m ON m.user_id = span.user_id;
+        SELECT (SELECT m FROM ledger.member m WHERE m.user_id = e.user_id) AS account,
+               min(e.at) AS first_at, max(e.at) AS last_at
+        FROM unnest(p_entries) e GROUP BY e.user_id
+    ) spans;
     SELECT max(ledger.entry_time(m, NULL, p_actor)) INTO posted_at
     FROM ledger.member m WHERE m.user_id = ANY (members);
 
@@ -63,18 +67,20 @@ BEGIN
         FROM unnest(spends) s GROUP BY s.user_id
     ) planned, unnest(planned.allocations) allocation;
 
-    UPDATE ledger.member m
-    SET (balance, next_expiry) = (
-            SELECT * FROM ledger.valid_points(
-                m.user_id, (greatest(m.last_entry_at, latest.entry_at) AT TIME ZONE settings.time_zone)::date
-            )
-        ),
-        last_entry_at = greatest(m.last_entry_at, latest.entry_at),
-        last_withdraw_at = coalesce(latest.spend_at, m.last_withdraw_at)
-    FROM (
+    FOR latest IN
         SELECT e.user_id, max(coalesce(e.at, posted_at)) AS entry_at,
                max(coalesce(e.at, posted_at)) FILTER (WHERE e.is_spend) AS spend_at
-        FROM unnest(p_entries) e GROUP BY 1
-    ) latest
-    WHERE m.user_id = latest.user_id;
+        FROM unnest(p_entries) e GROUP BY e.user_id
+    LOOP
+        UPDATE ledger.member m
+        SET (balance, next_expiry) = (
+                SELECT * FROM ledger.valid_points(
+                    m.user_id,
+                    (greatest(m.last_entry_at, latest.entry_at) AT TIME ZONE settings.time_zone)::date
+                )
+            ),
+            last_entry_at = greatest(m.last_entry_at, latest.entry_at),
+            last_withdraw_at = coalesce(latest.spend_at, m.last_withdraw_at)
+        WHERE m.user_id = latest.user_id;
+    END LOOP;
 END $$;

@@ -88,10 +88,10 @@ END $$;
 -- its member's share of one batch, and is posted before the next.
 --
 -- The tables may be empty when the ledger's plans are cached and huge before the transaction ends,
--- so sequential scans, and the joins that read a whole index instead, are ruled out.
+-- so sequential scans are ruled out.
 CREATE OR REPLACE FUNCTION office.post_import_batches(p_first bigint, p_last bigint, p_actor text)
 RETURNS TABLE (source integer, kind text, moved bigint)
-LANGUAGE plpgsql SET enable_seqscan = off SET enable_hashjoin = off SET enable_mergejoin = off AS $$
+LANGUAGE plpgsql SET enable_seqscan = off AS $$
 DECLARE
     -- Setting up a batch costs about as much as this many single rows.
     smallest_batch CONSTANT integer := 8;

@@ -106,3 +106,21 @@ def test_a_batch_lets_through_nothing_that_a_single_row_would_not(books, connect
     rows = [*(Row(**sound, reference=f"r{n}") for n in range(20)), Row(**sound | change)]
     [problem] = import_rows(connection, rows, source="rows", actor="test").problems
     assert cause in problem.cause
+
+
+@pytest.mark.parametrize("analyzed", [False, True])
+def test_a_batch_reads_its_own_members_however_many_came_before(
+    books, connection, monkeypatch, analyzed
+):
+    books.on(NOW).grant(1)
+    if analyzed:
+        connection.execute("VACUUM ANALYZE")
+    monkeypatch.setattr(posting, "CHUNK_ROWS", 20)
+    rows = [Row(f"N{n}", kind, 1, START) for n in range(1000) for kind in ("grant", "spend")]
+    with connection.transaction():
+        import_rows(connection, rows, source="rows", actor="test")
+        reads = connection.execute(
+            "SELECT max(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class"
+            " WHERE relnamespace = 'ledger'::regnamespace"
+        )
+        assert reads.fetchone()[0] < 10 * len(rows)
