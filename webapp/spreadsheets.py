@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,9 @@ from typing import Any
 
 import xlsxwriter
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Apostrophes before such a character get one more too, so that escaping can be undone.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_TEXT_FORMULA = re.compile(r'="([^"]*)"')
 # Without it, Excel reads UTF-8 in the system's code page.
 _BYTE_ORDER_MARK = "\ufeff"
 _CHUNK_CHARACTERS = 64 * 1024
@@ -26,9 +29,19 @@ class Table:
     rows: Iterable[Sequence[object]]
 
 
-def inert(cell: object) -> object:
+def escape(cell: object) -> object:
     """The cell, with an apostrophe in front if a spreadsheet would run it as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def unescape(cell: str) -> str:
+    """Undo `escape`, and the `="00123"` that some exports write to keep leading zeros."""
+    first = cell[:1]
+    if first == "'" and _FORMULA.match(cell):
+        return cell[1:]
+    if first == "=" and (formula := _TEXT_FORMULA.fullmatch(cell)):
+        return formula[1]
+    return cell
 
 
 def csv_chunks(
@@ -40,7 +53,7 @@ def csv_chunks(
     buffer.write(_BYTE_ORDER_MARK if for_excel else "")
     writer.writerow(header)
     for row in rows:
-        writer.writerow(f"{cell:f}" if isinstance(cell, Decimal) else inert(cell) for cell in row)
+        writer.writerow(f"{cell:f}" if isinstance(cell, Decimal) else escape(cell) for cell in row)
         if buffer.tell() >= _CHUNK_CHARACTERS:
             yield buffer.getvalue()
             buffer.seek(0)

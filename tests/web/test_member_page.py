@@ -3,6 +3,8 @@ from urllib.parse import quote
 import pytest
 
 from tests.support.stories import split_spend
+from webapp.importing.importer import import_rows
+from webapp.importing.rows import Row
 
 
 @pytest.fixture
@@ -211,3 +213,11 @@ def test_support_finds_the_members_they_opened_on_their_home_page(story, support
     assert support.get("/").rows("Members opened lately") == [
         ["Aiko Tanaka", "M1", "aiko@example.com", "50"]
     ]
+
+
+def test_an_imported_entry_links_to_its_import_for_those_who_may_open_it(
+    connection, admin, support
+):
+    import_rows(connection, [Row("M1", "grant", 5)], source="history.csv", actor="test")
+    assert "history.csv" in admin.get("/members/M1/entries/1").follow("Import 1").text()
+    assert "Import 1" in support.get("/members/M1/entries/1").texts("dd:not(:has(a))")

@@ -10,11 +10,11 @@ from zoneinfo import ZoneInfo
 
 from webapp.importing import columns, dates, numbers, tables, vocabulary
 from webapp.importing.choices import Layout, TextFormat
-from webapp.importing.escaping import unescape
 from webapp.importing.rows import Fault, Kind, Reading, Row, Skip, UnreadableValueError
 from webapp.importing.vocabulary import word
 from webapp.importing.workbook import UNCALCULATED
 from webapp.ledger.values import NEVER
+from webapp.spreadsheets import unescape
 
 Value = TypeVar("Value")
 

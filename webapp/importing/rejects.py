@@ -10,13 +10,14 @@ from zoneinfo import ZoneInfo
 from psycopg.rows import dict_row
 
 from webapp.database.connection import Connection, fetch_value
-from webapp.importing import escaping, limits, workbook
+from webapp.importing import limits, workbook
 from webapp.importing.choices import FileError
 from webapp.importing.columns import STANDARD_FIELDS
 from webapp.importing.outcome import Problem, printable
 from webapp.importing.rows import Fault
 from webapp.importing.staging import Source
 from webapp.ledger.values import NEVER
+from webapp.spreadsheets import escape, unescape
 
 _VERDICTS = ("status", "cancelled", "expired")
 _REJECTED = """
@@ -97,10 +98,10 @@ def _problem(source: Source, line: int, fault: Fault, cells: Mapping[str, str]) 
 def save_as_workbook(csv_path: Path, path: Path) -> None:
     """Turn the rejected rows that were written as CSV into a workbook."""
     with csv_path.open(encoding="utf-8-sig", newline="") as file:
-        workbook.write(path, ([*map(escaping.unescape, cells)] for cells in csv.reader(file)))
+        workbook.write(path, ([*map(unescape, cells)] for cells in csv.reader(file)))
 
 
 def _write_csv(path: Path, table: Iterable[Sequence[str]]) -> None:
     # Without the byte-order mark, Excel would read UTF-8 as a local code page.
     with path.open("w", encoding="utf-8-sig", newline="") as file:
-        csv.writer(file).writerows(map(escaping.escape, cells) for cells in table)
+        csv.writer(file).writerows(map(escape, cells) for cells in table)

@@ -12,7 +12,7 @@ from webapp.database.orm import connection
 from webapp.ledger.references import visible_reference
 from webapp.ledger.settings import Settings, read_settings
 from webapp.ledger.values import NEVER
-from webapp.staff.actors import describe_actor
+from webapp.staff.actors import describe_actor, import_behind
 from webapp.web.access import may_open
 from webapp.web.navigation import navigation
 
@@ -43,6 +43,7 @@ def init_app(app: Flask) -> None:
         day=wording.show_day,
         days_from=wording.show_days_until,
         expiry=wording.show_expiry,
+        import_behind=import_behind,
         moment=_moment,
         month=wording.show_month,
         number=wording.show_number,
