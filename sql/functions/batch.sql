@@ -14,6 +14,17 @@ DECLARE
     spends ledger.withdraw[];
     latest record;
 BEGIN
+    -- FEFO, and the checks on times below, rely on the order.
+    IF EXISTS (
+        SELECT FROM (
+            SELECT e.is_spend, e.at, lag(coalesce(e.at, 'infinity'))
+                       OVER (PARTITION BY e.user_id ORDER BY e.ordinality) AS previous_at
+            FROM unnest(p_entries) WITH ORDINALITY e
+        ) entries
+        WHERE is_spend IS NULL OR at < previous_at
+    ) THEN
+        PERFORM ledger.refuse('invalid_time', 'A batch takes grants and spends, each member''s oldest first.');
+    END IF;
     -- An id that needs trimming is left out here, and then fails its foreign key.
     INSERT INTO ledger.member (user_id)
     SELECT ledger.member_id(new_id) FROM unnest(members) new_id ON CONFLICT DO NOTHING;

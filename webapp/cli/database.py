@@ -1,11 +1,14 @@
 """`db`: the database itself."""
 
+from pathlib import Path
+
 import click
 
 from webapp.audit.record import Action, record
+from webapp.backups import restoring, saving
 from webapp.cli.shell import actor, open_ledger, say
 from webapp.config import Config
-from webapp.database import migrations, server
+from webapp.database import migrations, roles, server
 from webapp.database.connection import connect
 from webapp.ledger import caches
 from webapp.wording import show_count
@@ -48,3 +51,55 @@ def rebuild_caches() -> None:
         members = show_count(caches.rebuild_caches(connection), "member")
         record(connection, actor(), Action.REBUILD_CACHES, f"The totals, and {members}")
     say(f"Rebuilt the totals, and the caches of {members}.")
+
+
+@db.command()
+@click.argument("file", type=click.Path(dir_okay=False, readable=False, path_type=Path))
+@click.option("--overwrite", is_flag=True, help="Replace FILE if it exists.")
+def backup(file: Path, overwrite: bool) -> None:
+    """Write the whole database to FILE, from one snapshot, while it stays in use."""
+    with server.database_url(Config.from_environment()) as address:
+        label = saving.back_up(address, file, actor=actor(), overwrite=overwrite)
+    say(f"Backed up {label.contents} to {file}.")
+    say("The secret key is not in it. Two-step sign-in needs that key, so keep a copy elsewhere.")
+
+
+@db.command()
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--replace", is_flag=True, help="Discard the ledger that is here now, for good.")
+def restore(file: Path, replace: bool) -> None:
+    """Make this ledger what it was when FILE was backed up. All or nothing."""
+    with server.database_url(Config.from_environment()) as address:
+        restored = restoring.restore(address, file, actor=actor(), replace=replace)
+    say(f"Restored {restored.label.contents}, as of {restored.label.moment}.")
+    if restored.migrations:
+        say(f"The backup was older than this Pointbook. Applied {', '.join(restored.migrations)}.")
+    if restored.is_still_in_use:
+        say("Pointbook is running on this database under another role. Restart it now.")
+    say("Everyone has to sign in again. Next: `pointbook check --full`.")
+
+
+@db.command()
+@click.argument("role")
+@click.option(
+    "--access",
+    type=click.Choice([access.value for access in roles.Access]),
+    required=True,
+    help="app: all that `serve` needs, and no more. reports: reading the ledger, for BI tools.",
+)
+def grant(role: str, access: str) -> None:
+    """Give a PostgreSQL role its rights on this ledger. Upgrades and restores keep them."""
+    with open_ledger() as connection, connection.transaction():
+        roles.grant_access(connection, role, roles.Access(access))
+        record(connection, actor(), Action.EDIT_SETTINGS, f"Database role {role}: {access} access")
+    say(f"The role {role} has {access} access.")
+
+
+@db.command()
+@click.argument("role")
+def revoke(role: str) -> None:
+    """Take back what `db grant` gave a role."""
+    with open_ledger() as connection, connection.transaction():
+        roles.revoke_access(connection, role)
+        record(connection, actor(), Action.EDIT_SETTINGS, f"Database role {role}: no access")
+    say(f"The role {role} no longer has access.")

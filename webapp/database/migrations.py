@@ -1,6 +1,7 @@
-"""Bringing a database up to this code: numbered migrations once each, then the SQL functions."""
+"""Bringing a database up to this code: numbered migrations once each, then functions and grants."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,12 +39,13 @@ class Script:
 
 def migrate(connection: Connection, folder: Path = resources.SQL) -> list[str]:
     """Apply what is missing, all or nothing, and return the names of what was applied."""
-    _require_suitable_server(connection)
     with connection.transaction():
-        connection.execute("SELECT pg_advisory_xact_lock(%s)", [_MIGRATION_LOCK])
+        lock_schema(connection)
         if not has_ledger(connection):
             connection.execute(_BOOKKEEPING)
         migrations, functions = _pending(connection, folder)
+        if migrations or functions:
+            act_as_owner(connection, "The database is older than this Pointbook", "db migrate")
         for migration in migrations:
             connection.execute(migration.sql)
             connection.execute(
@@ -77,27 +79,62 @@ def has_ledger(connection: Connection) -> bool:
     )
 
 
-def _pending(connection: Connection, folder: Path) -> tuple[list[Script], Script | None]:
-    known = {script.name: script for script in _scripts(folder / "migrations")}
-    applied: dict[str, str] = dict(
-        connection.execute("SELECT name, checksum FROM office.migration").fetchall()
+def lock_schema(connection: Connection) -> None:
+    """Until the transaction ends, nobody else migrates, restores or grants."""
+    _require_suitable_server(connection)
+    connection.execute("SELECT pg_advisory_xact_lock(%s)", [_MIGRATION_LOCK])
+
+
+def act_as_owner(connection: Connection, situation: str, command: str) -> None:
+    """Until the transaction ends, so that what a superuser creates belongs to the owner too."""
+    [(owner, is_allowed)] = connection.execute(
+        "SELECT pg_get_userbyid(nspowner), pg_has_role(nspowner, 'MEMBER')"
+        " FROM pg_namespace WHERE nspname = 'office'"
     )
+    if not is_allowed:
+        raise MigrationError(
+            f"{situation}, and the role {connection.info.user} does not own it."
+            f" Run `pointbook {command}` with a DATABASE_URL for the role {owner}."
+        )
+    connection.execute("SELECT set_config('role', %s, true)", [owner])
+
+
+def read_history(connection: Connection) -> tuple[dict[str, str], str]:
+    """The checksum of each migration that was applied, and the version that last migrated."""
+    if not fetch_value(connection, "SELECT has_schema_privilege('office', 'USAGE')"):
+        raise MigrationError(
+            f"The role {connection.info.user} may not run Pointbook on this database. Its owner"
+            f" can allow that with `pointbook db grant {connection.info.user} --access app`."
+        )
+    applied = connection.execute("SELECT name, checksum FROM office.migration").fetchall()
+    version = fetch_value(connection, "SELECT version FROM office.functions_applied")
+    return dict(applied), version or "0"
+
+
+def missing_migrations(
+    applied: Mapping[str, str], version: str, subject: str, folder: Path = resources.SQL
+) -> list[Script]:
+    """What a database or a backup with this history lacks. Refuses one that cannot be upgraded."""
+    known = {script.name: script for script in _scripts(folder / "migrations")}
     if unknown := sorted(applied.keys() - known.keys()):
-        raise _newer_database(f"it has the migration {unknown[0]}")
+        raise _too_new(subject, f"it has the migration {unknown[0]}")
+    if _version_number(version) > _version_number(__version__):
+        raise _too_new(subject, f"Pointbook {version} last migrated it")
     for name, checksum in applied.items():
         if known[name].checksum != checksum:
             raise MigrationError(
-                f"The migration {name} has changed since it was applied to this database."
+                f"The migration {name} has changed since it was applied to this {subject}."
                 " Restore the file, and put the change in a new migration."
             )
-    migrations = [script for name, script in known.items() if name not in applied]
+    return [script for name, script in known.items() if name not in applied]
 
-    functions = Script("functions", "\n".join(s.sql for s in _scripts(folder / "functions")))
-    last = connection.execute("SELECT checksum, version FROM office.functions_applied").fetchone()
-    if last and _version_number(last[1]) > _version_number(__version__):
-        raise _newer_database(f"Pointbook {last[1]} last migrated it")
-    is_current = last is not None and last[0] == functions.checksum and not migrations
-    return migrations, None if is_current else functions
+
+def _pending(connection: Connection, folder: Path) -> tuple[list[Script], Script | None]:
+    migrations = missing_migrations(*read_history(connection), "database", folder)
+    scripts = [*_scripts(folder / "functions"), *_scripts(folder, "roles.sql")]
+    functions = Script("functions", "\n".join(script.sql for script in scripts))
+    last = fetch_value(connection, "SELECT checksum FROM office.functions_applied")
+    return migrations, None if last == functions.checksum and not migrations else functions
 
 
 def _apply_functions(connection: Connection, functions: Script) -> None:
@@ -110,17 +147,17 @@ def _apply_functions(connection: Connection, functions: Script) -> None:
     )
 
 
-def _scripts(folder: Path) -> list[Script]:
-    return [Script(path.stem, path.read_text("utf-8")) for path in sorted(folder.glob("*.sql"))]
+def _scripts(folder: Path, pattern: str = "*.sql") -> list[Script]:
+    return [Script(path.stem, path.read_text("utf-8")) for path in sorted(folder.glob(pattern))]
 
 
 def _version_number(version: str) -> tuple[int, ...]:
     return tuple(int(part) for part in version.split("."))
 
 
-def _newer_database(evidence: str) -> MigrationError:
+def _too_new(subject: str, evidence: str) -> MigrationError:
     return MigrationError(
-        f"The database is newer than this Pointbook ({__version__}): {evidence}."
+        f"The {subject} is newer than this Pointbook ({__version__}): {evidence}."
         " Upgrade Pointbook. Nothing was changed."
     )
 
