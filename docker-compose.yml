@@ -23,6 +23,7 @@ services:
       DATABASE_URL: postgresql://pointbook@database/pointbook
       # Outside the URL, where some characters would need escaping.
       PGPASSWORD: "${POSTGRES_PASSWORD:?put a long random password in .env}"
+      POINTBOOK_METRICS_TOKEN: "${POINTBOOK_METRICS_TOKEN:-}"
     ports:
       - "127.0.0.1:8000:8000"
     volumes:
@@ -32,6 +33,9 @@ services:
         condition: service_healthy
     # The Dockerfile holds this service's health check, which asks for /healthz.
     init: true
+    # Unlike Docker's default, this driver rotates the request log.
+    logging:
+      driver: local
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     restart: unless-stopped

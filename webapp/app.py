@@ -1,18 +1,45 @@
 """The app factory."""
 
+from collections.abc import Sequence
+
 from flask import Flask
 
 from webapp import resources
 from webapp.api import mount_api
+from webapp.config import MonitoringConfig, SecurityConfig
 from webapp.database.orm import attach_database
+from webapp.monitoring.metrics import Metrics
+from webapp.monitoring.visits import Observed, Observer, follow_requests
 from webapp.web import register_pages
+from webapp.web.proxies import TrustedProxies
 
 
-def create_app(database_url: str, secret_key: str, setup_token: str | None = None) -> Flask:
+def create_app(
+    database_url: str,
+    secret_key: str,
+    setup_token: str | None = None,
+    observers: Sequence[Observer] = (),
+) -> Flask:
     """The back office and its API. `setup_token` opens the page that creates the first admin."""
     app = Flask(__name__, static_folder=resources.STATIC, template_folder=resources.TEMPLATES)
-    app.config.update(SECRET_KEY=secret_key, SETUP_TOKEN=setup_token)
+    app.config.update(
+        SECRET_KEY=secret_key,
+        SETUP_TOKEN=setup_token,
+        SECURITY=SecurityConfig.from_environment(),
+        METRICS_TOKEN=MonitoringConfig.from_environment().metrics_token,
+    )
     attach_database(app, database_url)
     mount_api(app, database_url)
     register_pages(app)
+    _wrap_pages_and_api(app, observers)
     return app
+
+
+def _wrap_pages_and_api(app: Flask, observers: Sequence[Observer]) -> None:
+    for part in (app, app.extensions["api"]):
+        follow_requests(part)
+    if app.config["METRICS_TOKEN"]:
+        metrics = app.extensions["metrics"] = Metrics()
+        observers = [metrics.observe, *observers]
+    proxies = app.config["SECURITY"].trusted_proxies
+    app.wsgi_app = TrustedProxies(Observed(app.wsgi_app, observers), proxies)  # type: ignore[method-assign]

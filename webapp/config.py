@@ -104,6 +104,27 @@ class SecurityConfig:
         )
 
 
+@dataclass(frozen=True)
+class MonitoringConfig:
+    metrics_token: str | None = field(repr=False)
+    """None: no metrics are kept."""
+
+    logs_requests: bool
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        token = _setting("POINTBOOK_METRICS_TOKEN")
+        if token and not re.fullmatch("[!-~]{16,}", token):
+            raise PointbookError(
+                "POINTBOOK_METRICS_TOKEN must be 16 or more ASCII characters with no spaces."
+                " `openssl rand -hex 24` makes one."
+            )
+        level = _setting("POINTBOOK_LOG_LEVEL").lower() or "info"
+        if level not in ("info", "warning"):
+            raise PointbookError(f"POINTBOOK_LOG_LEVEL must be info or warning, not {level!r}.")
+        return cls(metrics_token=token or None, logs_requests=level == "info")
+
+
 def is_private_channel(url: str) -> bool:
     """Whether a secret may be sent there: over HTTPS, or within this machine."""
     try:

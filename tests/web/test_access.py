@@ -22,7 +22,7 @@ def test_every_route_declares_who_may_open_it(app):
 def test_only_these_routes_are_public(app):
     public = {path for _, path, access in routes(app) if access == PUBLIC}
     signing_in = {"/login", "/login/code", "/login/sso", "/login/sso/callback", "/password"}
-    assert public == {*signing_in, "/setup/1", "/healthz", "/static/1"}
+    assert public == {*signing_in, "/setup/1", "/healthz", "/readyz", "/metrics", "/static/1"}
 
 
 def test_a_route_that_declares_nothing_is_closed_even_to_an_admin(app, signed_in):

@@ -2,14 +2,13 @@
 
 import click
 
-from webapp import serving
-from webapp.app import create_app
 from webapp.cli.setup import port_option
 from webapp.cli.shell import say
 from webapp.config import Config
 from webapp.database import server
 from webapp.demo.highlights import HIGHLIGHTS
 from webapp.demo.preparation import LOGINS, demo_password, is_fresh, prepare
+from webapp.serving.site import check_settings, serve_site
 
 
 @click.command()
@@ -23,6 +22,7 @@ def demo(port: int, members: int) -> None:
     Your changes last for the day. On a later day the demo is made anew, so that it ends today.
     """
     config = Config.from_environment()
+    check_settings()
     config.make_home()
     config = Config(config.home / "demo", database_url=None)
     with server.database_url(config) as url:
@@ -31,12 +31,7 @@ def demo(port: int, members: int) -> None:
         if not is_fresh(url, members):
             say(f"Writing two years of history for {members:,} made-up members…")
             prepare(url, members, password)
-        serving.serve(
-            lambda: create_app(url, secret_key),
-            "127.0.0.1",
-            port,
-            lambda address: _announce(address, password),
-        )
+        serve_site(url, secret_key, ("127.0.0.1", port), lambda at: _announce(at, password))
 
 
 def _announce(address: str, password: str) -> None:

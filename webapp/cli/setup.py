@@ -5,14 +5,13 @@ from collections.abc import Callable
 
 import click
 
-from webapp import serving
-from webapp.app import create_app
 from webapp.cli.shell import say
-from webapp.config import Config, SecurityConfig
+from webapp.config import Config, MonitoringConfig, SecurityConfig
 from webapp.database import server
 from webapp.database.connection import connect, fetch_value
 from webapp.database.migrations import has_ledger, migrate
 from webapp.ledger import settings
+from webapp.serving.site import check_settings, serve_site
 
 
 def port_option(command: Callable[..., None]) -> Callable[..., None]:
@@ -51,7 +50,7 @@ def init(timezone: str | None, currency: str | None) -> None:
 def serve(host: str, port: int) -> None:
     """Run the back office, first creating or upgrading the ledger if need be."""
     config = Config.from_environment()
-    # Each worker reads these again. A mistake is reported here, before anything has started.
+    check_settings()
     site_url = SecurityConfig.from_environment().site_url
     with server.database_url(config) as url:
         with connect(url) as connection:
@@ -66,4 +65,11 @@ def serve(host: str, port: int) -> None:
                 say("Nobody can sign in yet. Create the first admin with this one-time link:")
                 say(f"  {site_url or address}/setup/{setup_token}")
 
-        serving.serve(lambda: create_app(url, secret_key, setup_token), host, port, announce)
+        serve_site(
+            url,
+            secret_key,
+            (host, port),
+            announce,
+            setup_token=setup_token,
+            logs_requests=MonitoringConfig.from_environment().logs_requests,
+        )

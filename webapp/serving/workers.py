@@ -12,6 +12,7 @@ from flask import Flask
 from gunicorn.app.base import BaseApplication
 from gunicorn.arbiter import Arbiter
 from gunicorn.errors import HaltServer
+from gunicorn.glogging import Logger
 
 from webapp.errors import PointbookError
 
@@ -34,6 +35,9 @@ def run_workers(
         "threads": THREADS_PER_WORKER,
         "graceful_timeout": GRACE_SECONDS,
         "control_socket_disable": True,
+        # The app decides which proxies to believe.
+        "forwarded_allow_ips": "",
+        "logger_class": _Logger,
         "loglevel": "warning",
         "when_ready": lambda _master: on_ready(),
     }
@@ -45,6 +49,14 @@ def run_workers(
             if isinstance(ending, HaltServer) or ending.code:
                 master.kill_workers(signal.SIGKILL)
                 raise PointbookError("The web server failed. The cause is logged above.") from None
+
+
+class _Logger(Logger):  # type: ignore[misc]
+    def setup(self, cfg: Any) -> None:
+        """Leave the form of gunicorn's messages to the process's own logging."""
+        super().setup(cfg)
+        self.error_log.handlers.clear()
+        self.error_log.propagate = True
 
 
 class _Application(BaseApplication):  # type: ignore[misc]

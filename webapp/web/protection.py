@@ -7,9 +7,7 @@ from flask import Flask, Response, abort, current_app, request
 from flask.sessions import SecureCookieSessionInterface
 from flask_wtf.csrf import CSRFProtect
 
-from webapp.config import SecurityConfig
 from webapp.web.access import View
-from webapp.web.proxies import TrustedProxies
 from webapp.web.site import cookie_name, is_https
 
 MAX_REQUEST_BYTES = 256 * 1024
@@ -55,11 +53,8 @@ def has_secret_address(view: View) -> View:
 
 
 def init_app(app: Flask) -> None:
-    security = SecurityConfig.from_environment()
-    app.wsgi_app = TrustedProxies(app.wsgi_app, security.trusted_proxies)  # type: ignore[method-assign]
     app.session_interface = _Sessions()
     app.config.update(
-        SECURITY=security,
         SESSION_COOKIE_SAMESITE="Lax",
         # A token lasts as long as its login, so a form left open over lunch still posts.
         WTF_CSRF_TIME_LIMIT=None,

@@ -1,4 +1,4 @@
-"""The home page, which shows each role what it comes for, and the health check."""
+"""The home page, which shows each role what it comes for."""
 
 from flask import Blueprint, render_template
 
@@ -13,7 +13,7 @@ from webapp.reports.periods import Period, Unit, month_start
 from webapp.reports.profit_and_loss import profit_and_loss
 from webapp.staff import accounts
 from webapp.staff.roles import Permission, Role
-from webapp.web.access import public, requires, signed_in
+from webapp.web.access import requires, signed_in
 from webapp.web.finance.charts import movements_chart
 from webapp.web.members.recent import recent_members
 
@@ -34,13 +34,6 @@ def index() -> str:
         context["staff"] = [person for person in accounts.all_staff() if person.is_active]
         context["waiting"] = records.count_waiting(connection())
     return render_template(f"home/{role}.html", **context)
-
-
-@blueprint.get("/healthz")
-@public
-def health() -> dict[str, str]:
-    connection().execute("SELECT 1")
-    return {"status": "ok"}
 
 
 def _headline_figures() -> dict[str, object]:

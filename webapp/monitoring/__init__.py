@@ -1,0 +1,1 @@
+"""Request ids, logs and metrics, for the pages and the API alike."""

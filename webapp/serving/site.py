@@ -1,0 +1,40 @@
+"""The whole of a running Pointbook: its workers, their scheduled work, the log and the metrics."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+
+from flask import Flask
+
+from webapp import scheduling, serving
+from webapp.app import create_app
+from webapp.config import MonitoringConfig, SecurityConfig
+from webapp.monitoring.logs import json_log
+from webapp.monitoring.metrics import shared_between_workers
+
+
+def check_settings() -> None:
+    """Each worker reads these again. A mistake is reported here, before anything has started."""
+    SecurityConfig.from_environment()
+    MonitoringConfig.from_environment()
+    scheduling.check_settings()
+
+
+def serve_site(
+    database_url: str,
+    secret_key: str,
+    address: tuple[str, int],
+    on_ready: Callable[[str], None],
+    *,
+    setup_token: str | None = None,
+    logs_requests: bool = False,
+) -> None:
+    has_metrics = MonitoringConfig.from_environment().metrics_token is not None
+    with json_log() as log, shared_between_workers() if has_metrics else nullcontext():
+
+        def start_worker() -> Flask:
+            observers = [log.request] if logs_requests else []
+            app = create_app(database_url, secret_key, setup_token, observers)
+            scheduling.start(database_url)
+            return app
+
+        serving.serve(start_worker, *address, on_ready)

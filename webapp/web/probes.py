@@ -1,0 +1,54 @@
+"""What load balancers and Prometheus ask for."""
+
+import hmac
+from contextlib import suppress
+
+import psycopg
+import sqlalchemy.exc
+from flask import Blueprint, Response, abort, current_app, request
+from flask.typing import ResponseReturnValue
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from webapp.checks.health import current_health
+from webapp.database.migrations import MigrationError, require_current
+from webapp.database.orm import connection
+from webapp.monitoring.metrics import Metrics
+from webapp.web.access import public
+
+blueprint = Blueprint("probes", __name__)
+
+_DATABASE_FAILURES = (psycopg.Error, sqlalchemy.exc.SQLAlchemyError)
+
+
+@blueprint.get("/healthz")
+@public
+def health() -> ResponseReturnValue:
+    connection().execute("SELECT 1")
+    return {"status": "ok"}
+
+
+@blueprint.get("/readyz")
+@public
+def readiness() -> ResponseReturnValue:
+    try:
+        require_current(connection())
+    except (MigrationError, *_DATABASE_FAILURES) as error:
+        current_app.logger.warning("Not ready: %s", error)
+        is_mismatch = isinstance(error, MigrationError)
+        return {"status": "schema_mismatch" if is_mismatch else "database_unavailable"}, 503
+    return {"status": "ok"}
+
+
+@blueprint.get("/metrics")
+@public
+def metrics() -> ResponseReturnValue:
+    """Its token is a setting, not a row, so that it still works while the database is down."""
+    token: str = current_app.config["METRICS_TOKEN"] or abort(404)
+    scheme, _, sent = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() != "bearer" or not hmac.compare_digest(sent.encode(), token.encode()):
+        return {"status": "wrong_token"}, 401, {"WWW-Authenticate": "Bearer"}
+    health = None
+    with suppress(*_DATABASE_FAILURES):
+        health = current_health(connection())
+    collected: Metrics = current_app.extensions["metrics"]
+    return Response(collected.render(health), content_type=CONTENT_TYPE_PLAIN_0_0_4)
