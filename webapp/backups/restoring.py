@@ -116,7 +116,7 @@ def _require_unused(connection: Connection) -> None:
         if table in tables and fetch_value(connection, f"SELECT EXISTS (SELECT FROM {table})")
     ]:
         raise BackupError(
-            f"This ledger has {' and '.join(found)}, so nothing was changed. Restore into a new"
+            f"This ledger has {', '.join(found)}, so nothing was changed. Restore into a new"
             " one, or back this one up and discard it with --replace."
         )
 
