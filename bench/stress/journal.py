@@ -45,6 +45,9 @@ class Outage(NamedTuple):
     seconds: float
     """From a kill to the next acknowledged write. For a stuck member, another's slowest write."""
 
+    attempts: slice
+    """Those that ended while it lasted."""
+
 
 @dataclass
 class Journal:

@@ -60,7 +60,10 @@ class Load:
             for number, fault in enumerate(islice(cycle(FAULTS), plan.faults), 1):
                 self._await_writes(plan.writes * number // (plan.faults + 1))
                 say(f"{len(self._journal.acknowledged):,} writes. Fault {number}: {fault}")
-                self._journal.outages.append(Outage(fault, saboteur.inflict(fault)))
+                first = len(self._journal.attempts)
+                seconds = saboteur.inflict(fault)
+                attempts = slice(first, len(self._journal.attempts))
+                self._journal.outages.append(Outage(fault, seconds, attempts))
 
     def _await_writes(self, count: int) -> None:
         while (done := len(self._journal.acknowledged)) < count:

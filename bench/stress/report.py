@@ -34,10 +34,11 @@ def figures(site: Site, plan: Plan, journal: Journal) -> Iterator[str]:
         "refused writes": f"{len(refused):,}",
         "replays": f"{sum(map(sum, replays)):,}",
         "posted, but the answer lost": f"{sum(map(all, replays)):,}",
+        "timeouts with no member stuck": f"{_needless_timeouts(journal):,}",
         "balances seen": f"{len(journal.balances):,}",
     }
     for name, value in rows.items():
-        yield f"{name:<30}{value}"
+        yield f"{name:<32}{value}"
 
     yield f"\n{'seconds':<38}{'count':>8}{'median':>9}{'99%':>9}{'most':>9}"
     answers: dict[str, list[float]] = {}
@@ -55,6 +56,12 @@ def verdicts(findings: Mapping[str, Sequence[str]]) -> Iterator[str]:
     for promise, found in findings.items():
         yield f"FAILED  {promise}: {len(found):,} found" if found else f"passed  {promise}"
         yield from (f"          {finding}" for finding in found[:_SHOWN_FINDINGS])
+
+
+def _needless_timeouts(journal: Journal) -> int:
+    timed_out = [attempt.code == "timed_out" for attempt in journal.attempts]
+    stuck = [outage.attempts for outage in journal.outages if outage.fault == STUCK]
+    return sum(timed_out) - sum(sum(timed_out[attempts]) for attempts in stuck)
 
 
 def _answer_name(status: int, code: str) -> str:

@@ -1,8 +1,11 @@
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from itertools import islice
+from types import SimpleNamespace
 
+import psycopg
 import pytest
 
 from tests.support.shop import Shop, problem
@@ -100,6 +103,20 @@ def test_after_a_lock_timeout_writes_with_no_seat_are_hurried_for_a_while(limit)
     limit(crowded_for=0)
     room.note_lock_timeout()
     assert patience_of_four() == [4, 4, 4, 2]
+
+
+def test_hurried_writes_that_time_out_do_not_keep_the_room_crowded(monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: now)
+    monkeypatch.setattr(timeouts, "time", clock)
+    now, room = 0, timeouts.WaitingRoom()
+    room.note_lock_timeout()
+    now = 9
+    with room.enter(), room.enter(), room.enter():
+        with suppress(psycopg.errors.LockNotAvailable), room.enter():
+            raise psycopg.errors.LockNotAvailable
+        assert room.is_crowded
+    now = 11
+    assert not room.is_crowded
 
 
 def test_a_call_for_a_locked_member_times_out_and_can_be_sent_again(

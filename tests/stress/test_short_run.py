@@ -158,7 +158,7 @@ def test_a_negative_balance_a_500_and_a_failed_check_each_fail_the_run(site, jou
 
 
 def test_a_run_that_proved_nothing_does_not_pass(site, run):
-    idle = Journal(outages=[Outage("postmaster", 1)] * 3)
+    idle = Journal(outages=[Outage("postmaster", 1, slice(0))] * 3)
     *kinds, crashes = verification.gaps(site, idle)
     assert len(kinds) == 5
     assert crashes == "PostgreSQL was killed 3 times, and its logs show 2 recoveries"

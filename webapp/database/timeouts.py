@@ -46,8 +46,8 @@ class WaitingRoom:
     """Shares out one worker's threads among the writes that wait for a lock.
 
     A timeout alone would let the callers of one locked member take every thread, over and over.
-    So only a few writes have a seat, and wait long. Once a wait has run out the room is crowded,
-    and those with no seat give up almost at once. A write whose member is free never waits.
+    So only a few writes have a seat, and wait long. Once a full wait has run out the room is
+    crowded, and those with no seat give up almost at once. A write to a free member never waits.
     """
 
     def __init__(self) -> None:
@@ -64,12 +64,14 @@ class WaitingRoom:
     @contextmanager
     def enter(self) -> Iterator[float]:
         """Yields the seconds for which this write may wait for a lock."""
-        standing = CROWDED_LOCK_SECONDS if self.is_crowded else LOCK_SECONDS
         is_seated = self._seats.acquire(blocking=False)
+        is_hurried = self.is_crowded and not is_seated
+        standing = CROWDED_LOCK_SECONDS if is_hurried else LOCK_SECONDS
         try:
             yield SEATED_LOCK_SECONDS if is_seated else standing
         except Exception as error:
-            if isinstance(driver_error(error), psycopg.errors.LockNotAvailable):
+            # Even a busy member can outlast a hurried wait, and would keep the room crowded.
+            if isinstance(driver_error(error), psycopg.errors.LockNotAvailable) and not is_hurried:
                 self.note_lock_timeout()
             raise
         finally:
