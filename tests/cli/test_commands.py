@@ -84,6 +84,29 @@ def test_check_exits_with_1_until_the_fault_is_mended(books, pointbook):
     assert pointbook("check").exit_code == 0
 
 
+def test_check_says_what_it_read(books, pointbook):
+    spend = split_spend(books).spend
+    assert "Full run" in pointbook("check", "--incremental").stderr
+    books.tamper("UPDATE ledger.withdraw SET amount = 151")
+
+    result = pointbook("check", "--incremental")
+    assert f"only the entries after #{spend.id}" in result.stderr
+    assert "last read on 10 Mar 2025, 12:00" in result.stderr
+    assert all(line.endswith("(new entries only)") for line in result.stdout.splitlines())
+
+    answer = json.loads(pointbook("check", "--json").stdout)
+    assert (answer["scope"], answer["ok"]) == ("full", False)
+    assert pointbook("check", "--full", "--incremental").exit_code == 2
+
+
+def test_a_check_that_stops_early_is_not_ok(connection, pointbook):
+    connection.execute("ALTER FUNCTION ledger.check_books_reconcile RENAME TO broken")
+    result = pointbook("check", "--json")
+    answer = json.loads(result.stdout)
+    assert (result.exit_code, answer["ok"], "stopped early" in result.stderr) == (1, False, True)
+    assert [check["ok"] for check in answer["checks"][:4]] == [True, True, False, False]
+
+
 def test_staff_added_from_the_terminal_can_sign_in(app, pointbook):
     arguments = ("staff", "add", "kim@example.com", "--role", "finance", "--password-stdin")
     assert pointbook(*arguments, input=f"{PASSWORD}\n").exit_code == 0

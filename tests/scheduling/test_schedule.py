@@ -32,6 +32,36 @@ def test_an_empty_ledger_is_left_as_never_run(books, at):
     assert current_health(books.connection).state == "never_run"
 
 
+def test_it_runs_each_night_in_the_ledgers_zone_and_in_full_each_week(books, at, monkeypatch):
+    monkeypatch.setenv("POINTBOOK_CHECK_HOUR", "5")
+    books.connection.execute("UPDATE ledger.settings SET time_zone = 'Asia/Tokyo'")
+    books.on("2025-01-01").grant(10)
+    assert at("2025-01-01T12:00") == "full passed"
+    assert at("2025-01-02T04:59") == ""
+    assert at("2025-01-02T05:00") == "incremental passed"
+    assert at("2025-01-02T23:59") == ""
+    # After days of downtime: one run, at once.
+    assert at("2025-01-07T17:00") == "incremental passed"
+    assert at("2025-01-07T17:01") == ""
+    assert at("2025-01-08T05:00") == "full passed"
+
+
+@pytest.mark.parametrize(
+    ("eve", "first", "second"),
+    [
+        ("2025-03-29", "2025-03-30T01:00Z", "2025-03-30T02:00Z"),
+        ("2025-10-25", "2025-10-26T00:00Z", "2025-10-26T01:00Z"),
+    ],
+)
+def test_an_hour_that_summer_time_skips_or_repeats_has_one_run(
+    books, at, monkeypatch, eve, first, second
+):
+    monkeypatch.setenv("POINTBOOK_CHECK_HOUR", "2")
+    books.connection.execute("UPDATE ledger.settings SET time_zone = 'Europe/Berlin'")
+    books.on(eve).grant(10)
+    assert [at(eve), at(first), at(second)] == ["full passed", "incremental passed", ""]
+
+
 def test_many_workers_start_one_run(books, database_url):
     books.on("2025-01-01").grant(10)
     with ThreadPoolExecutor(6) as workers:

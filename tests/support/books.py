@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
-from webapp.checks.catalogue import CHECKS, find_violations
+from webapp.checks.catalogue import checks_for, find_violations
 from webapp.ledger import balances, operations, settings
 from webapp.reports.periods import Period
 from webapp.reports.profit_and_loss import profit_and_loss
@@ -89,9 +89,12 @@ class Books:
             "difference": report.difference,
         }
 
-    def violations(self):
+    def violations(self, after=None):
         """What the checks find, by check name. Empty when the books are sound."""
-        findings = {check.name: find_violations(self.connection, check) for check in CHECKS}
+        findings = {
+            check.name: find_violations(self.connection, check, after)
+            for check in checks_for(after)
+        }
         return {name: found.sample for name, found in findings.items() if found.violations}
 
     def row_counts(self):

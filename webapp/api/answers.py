@@ -201,10 +201,16 @@ class Check(_Answer):
 
 
 class Integrity(_Answer):
-    ok = _field(fields.Boolean, "True only if the latest verdict is `passed`.")
-    status = _choice(["passed", "failed", "never_run"], "The latest verdict.")
+    ok = _field(fields.Boolean, "True only if `status` is `passed`.")
+    status = _choice(
+        ["passed", "failed", "overdue", "never_run"],
+        "The latest verdict, or `overdue` if that passed but a nightly or weekly run is missing.",
+    )
     checked_at = _field(fields.DateTime, "When that run finished.", allow_none=True)
-    checks = _list(Check, "Its results.")
+    fully_checked_at = _field(
+        fields.DateTime, "When the latest full run finished.", allow_none=True
+    )
+    checks = _list(Check, "The results of the latest verdict. An incremental run has one fewer.")
 
 
 class FieldError(_Answer):

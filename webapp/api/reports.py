@@ -6,6 +6,7 @@ from datetime import date
 from webapp.api import answers, inputs
 from webapp.api.calls import Calls
 from webapp.checks import runs
+from webapp.checks.health import current_health
 from webapp.database.connection import Connection
 from webapp.money.roll_forward import money_report
 from webapp.reports.balance_sheet import balance_sheet
@@ -64,19 +65,23 @@ def get_breakage(connection: Connection, first: date, last: date) -> object:
 def get_integrity(connection: Connection) -> object:
     """Get the integrity status
 
-    The latest run of the checks that passed or failed. This call does not start one, so a monitor
-    should watch `checked_at` as well as `ok`.
+    The latest run of the checks that passed or failed. This call does not start one. `ok` also
+    turns false when the checks stop running, so a monitor needs to watch nothing else.
     """
-    if not (run := runs.latest_verdict(connection)):
-        return {"ok": False, "status": "never_run", "checked_at": None, "checks": []}
-    checks = [
-        {
-            "name": result.check.name,
-            "title": result.check.title,
-            "ok": result.violations == 0,
-            "violations": result.violations,
-        }
-        for result in runs.results_of(connection, run.id)
-    ]
-    is_ok = run.status is runs.Status.PASSED
-    return {"ok": is_ok, "status": run.status, "checked_at": run.finished_at, "checks": checks}
+    health = current_health(connection)
+    results = runs.results_of(connection, health.verdict.id) if health.verdict else []
+    return {
+        "ok": health.is_ok,
+        "status": health.state,
+        "checked_at": health.checked_at,
+        "fully_checked_at": health.fully_checked_at,
+        "checks": [
+            {
+                "name": result.check.name,
+                "title": result.check.title,
+                "ok": result.violations == 0,
+                "violations": result.violations,
+            }
+            for result in results
+        ],
+    }

@@ -11,12 +11,13 @@ SAMPLE_SIZE = 100
 
 @dataclass(frozen=True)
 class Check:
-    """The SQL function `ledger.check_<name>` returns its violations."""
+    """The SQL function `ledger.check_<name>(after_id)` returns its violations."""
 
     name: str
     title: str
     explanation: str
     remedy: str
+    needs_full_run: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,14 @@ _COMPARE_WITH_BACKUP = (
     "Pointbook cannot write such rows, so they were changed or added in the database directly."
     " Compare them with a backup, and have a database administrator put back the originals."
 )
-_REBUILD = "Mend any other failed check first. Then run `pointbook db rebuild-caches`."
+_REBUILD = (
+    "Mend any other failed check first. Then rebuild the caches, on the Integrity page or with"
+    " the command pointbook db rebuild-caches. No entry changes."
+)
+_WRONG_GRANTS = (
+    f"{_COMPARE_WITH_BACKUP} The member's total may still be right, while their expiry dates and"
+    " the breakage are not."
+)
 
 CHECKS = (
     Check(
@@ -59,6 +67,54 @@ CHECKS = (
         _COMPARE_WITH_BACKUP,
     ),
     Check(
+        "allocations_join_one_member",
+        "Allocations stay within one member",
+        "Each allocation joins a withdraw and a grant of the same member, on the withdraw's date.",
+        _COMPARE_WITH_BACKUP,
+    ),
+    Check(
+        "grants_valid_when_drawn",
+        "Only valid grants were drawn on",
+        "Nothing took points from a grant that had expired, or was not made yet.",
+        _COMPARE_WITH_BACKUP,
+    ),
+    Check(
+        "spends_follow_fefo",
+        "Spends used the soonest expiry first",
+        "No spend passed over points that expired sooner. Adopted history is left aside.",
+        _WRONG_GRANTS,
+    ),
+    Check(
+        "cancellations_mirror_spends",
+        "Cancellations mirror their spends",
+        "They undo the last allocation first, never exceed the spend, and agree with its stamp.",
+        _COMPARE_WITH_BACKUP,
+    ),
+    Check(
+        "extensions_match_grants",
+        "Extensions only move points",
+        "Each takes from the grant that it names, and makes one later grant of the same points.",
+        _COMPARE_WITH_BACKUP,
+    ),
+    Check(
+        "grace_matches_lapses",
+        "Grace replaces what lapsed",
+        "Each grace grant equals the points that its cancellation returned to expired grants.",
+        _COMPARE_WITH_BACKUP,
+    ),
+    Check(
+        "revocations_match_grants",
+        "Revocations stay within their grant",
+        "They touch no other grant, ask for no more than it held, and collect only what it owes.",
+        _COMPARE_WITH_BACKUP,
+    ),
+    Check(
+        "dates_match_times",
+        "Dates agree with times",
+        "Each date is the day of its time in the ledger's zone, and no grant starts expired.",
+        _COMPARE_WITH_BACKUP,
+    ),
+    Check(
         "caches_match_ledger",
         "Cached balances match the ledger",
         "Each grant's remainder and each member's balance equal what the three tables give.",
@@ -69,6 +125,7 @@ CHECKS = (
         "Stored totals match the ledger",
         "The daily totals and month-end balances that reports read equal the three tables.",
         _REBUILD,
+        needs_full_run=True,
     ),
     Check(
         "closed_months_match_digests",
@@ -81,11 +138,18 @@ CHECKS = (
 CHECKS_BY_NAME = {check.name: check for check in CHECKS}
 
 
-def find_violations(connection: Connection, check: Check) -> Findings:
-    """How many violations there are, and the first `SAMPLE_SIZE` of them."""
+def checks_for(after_id: int | None) -> list[Check]:
+    return [check for check in CHECKS if after_id is None or not check.needs_full_run]
+
+
+def find_violations(connection: Connection, check: Check, after_id: int | None = None) -> Findings:
+    """How many violations there are, and the first `SAMPLE_SIZE` of them.
+
+    With `after_id`, it reads only the entries after that one and the rows that they touch.
+    """
+    # A literal, so that the planner sees which kind of run this is.
     query = sql.SQL(
-        "SELECT count(*) OVER (), * FROM {}() ORDER BY user_id, entry_id, problem LIMIT %s"
-    )
-    function = sql.Identifier("ledger", f"check_{check.name}")
-    rows = connection.execute(query.format(function), [SAMPLE_SIZE]).fetchall()
+        "SELECT count(*) OVER (), * FROM {}({}) ORDER BY user_id, entry_id, problem LIMIT {}"
+    ).format(sql.Identifier("ledger", f"check_{check.name}"), after_id, SAMPLE_SIZE)
+    rows = connection.execute(query).fetchall()
     return Findings(rows[0][0] if rows else 0, [Violation(*row[1:]) for row in rows])

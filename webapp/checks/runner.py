@@ -15,7 +15,7 @@ from psycopg.types.json import Jsonb
 
 from webapp.audit.record import Action, record
 from webapp.checks import runs
-from webapp.checks.catalogue import CHECKS, find_violations
+from webapp.checks.catalogue import checks_for, find_violations
 from webapp.checks.plans import Plan, plan_run
 from webapp.checks.runs import RUN_LOCK, Run, Scope, Status
 from webapp.checks.webhook import configured_webhook, report_failure
@@ -73,12 +73,15 @@ def _begin(connection: Connection, actor: str, plan: Plan) -> int:
             connection,
             "INSERT INTO office.check_run (actor, started_at, after_id, rebuilds_caches)"
             " VALUES (%s, ledger.clock(), %s, %s) RETURNING id",
-            [actor, None, plan.rebuilds_caches],
+            [actor, plan.after_id, plan.rebuilds_caches],
         )
         connection.execute("SELECT pg_advisory_lock(%s::integer, %s::integer)", [RUN_LOCK, run_id])
         connection.cursor().executemany(
             "INSERT INTO office.check_result (run_id, name, position) VALUES (%s, %s, %s)",
-            [(run_id, check.name, position) for position, check in enumerate(CHECKS)],
+            [
+                (run_id, check.name, position)
+                for position, check in enumerate(checks_for(plan.after_id))
+            ],
         )
         if plan.rebuilds_caches:
             record(connection, actor, Action.REBUILD_CACHES, f"At the start of check run {run_id}")
@@ -122,7 +125,7 @@ def _scan(database_url: str, connection: Connection, run: Run) -> int | None:
     with connect(database_url) as reading, snapshot(reading):
         for result in runs.results_of(connection, run.id):
             started = time.perf_counter()
-            findings = find_violations(reading, result.check)
+            findings = find_violations(reading, result.check, run.after_id)
             connection.execute(
                 "UPDATE office.check_result SET violations = %s, seconds = %s, sample = %s"
                 " WHERE run_id = %s AND name = %s",

@@ -57,6 +57,10 @@ class Run:
         return Scope.FULL if self.after_id is None else Scope.INCREMENTAL
 
     @property
+    def is_rebuilding(self) -> bool:
+        return self.rebuilds_caches and self.finished_at is None and not self.checks_done
+
+    @property
     def status(self) -> Status:
         if self.finished_at is None:
             return Status.RUNNING

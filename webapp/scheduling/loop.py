@@ -4,10 +4,12 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 
 import psycopg
 
 from webapp.checks.runner import start_checks
+from webapp.checks.runs import close_abandoned_runs
 from webapp.checks.webhook import configured_webhook
 from webapp.database.connection import DatabaseUnavailableError, connect, fetch_value
 from webapp.importing.uploads.records import clear_abandoned
@@ -58,7 +60,13 @@ def _repeat(database_url: str) -> None:
 
 
 def _start_due_checks(database_url: str) -> None:
-    start_checks(database_url, ACTOR, lambda connection: due_plan(connection, nightly_hour()))
+    choose_plan = partial(due_plan, hour=nightly_hour())
+    with connect(database_url) as connection:
+        close_abandoned_runs(connection)
+        # Asked first without the turn: holding that would turn away someone who starts a run.
+        is_due = choose_plan(connection) is not None
+    if is_due:
+        start_checks(database_url, ACTOR, choose_plan)
 
 
 def _clear_uploads(database_url: str) -> None:

@@ -1,14 +1,16 @@
 """The integrity page, and each run's own."""
 
-from flask import Blueprint, abort, current_app, render_template, url_for
+from flask import Blueprint, abort, current_app, flash, render_template, url_for
 from flask.typing import ResponseReturnValue
 
 from webapp.checks import runs
 from webapp.checks.catalogue import CHECKS
+from webapp.checks.health import Health, current_health
 from webapp.checks.plans import Plan
 from webapp.checks.runner import start_checks
-from webapp.checks.runs import Run
+from webapp.checks.runs import Status
 from webapp.database.orm import connection, transaction
+from webapp.scheduling.timetable import nightly_hour
 from webapp.staff.roles import Permission
 from webapp.web import htmx
 from webapp.web.access import requires, signed_in
@@ -17,37 +19,62 @@ from webapp.web.fields import page_number
 blueprint = Blueprint("integrity", __name__, url_prefix="/integrity")
 
 
+@blueprint.app_template_global()
+def integrity_health() -> Health:
+    return current_health(connection())
+
+
 @blueprint.get("")
 @requires(Permission.READ_INTEGRITY)
 def index() -> str:
-    _live_runs()
-    history = runs.runs_page(connection(), page_number(), 10)
-    return _render("integrity/index.html", runs.latest_run(connection()), history=history)
+    _close_abandoned_runs()
+    health, latest = integrity_health(), runs.latest_run(connection())
+    # An interrupted run proves nothing, and must not push a failure's details off the page.
+    is_void = latest is not None and latest.status is Status.INTERRUPTED
+    run = (health.verdict or latest) if is_void else latest
+    return render_template(
+        "integrity/index.html",
+        health=health,
+        latest=latest,
+        run=run,
+        results=runs.results_of(connection(), run.id) if run else [],
+        history=runs.runs_page(connection(), page_number(), 10),
+        checks=CHECKS,
+        nightly_hour=nightly_hour(),
+    )
 
 
 @blueprint.post("/runs")
 @requires(Permission.RUN_CHECKS)
 def start() -> ResponseReturnValue:
-    start_checks(current_app.config["DATABASE_URL"], signed_in().actor, lambda _: Plan())
-    return htmx.go_to(url_for(".index"))
+    return _start(Plan(), "A run is already under way, so no other was started.")
+
+
+@blueprint.post("/rebuild")
+@requires(Permission.RUN_CHECKS)
+def rebuild() -> ResponseReturnValue:
+    return _start(
+        Plan(rebuilds_caches=True),
+        "A run is under way, so no rebuild was started. Try again when it has finished.",
+    )
 
 
 @blueprint.get("/runs/<int(max=2147483647):run_id>")
 @requires(Permission.READ_INTEGRITY)
 def show(run_id: int) -> str:
-    _live_runs()
+    _close_abandoned_runs()
     run = runs.find_run(connection(), run_id) or abort(404, f"There is no check run {run_id}.")
-    return _render("integrity/run.html", run)
+    results = runs.results_of(connection(), run.id)
+    return render_template("integrity/run.html", run=run, results=results)
 
 
-def _live_runs() -> list[Run]:
-    if not runs.unfinished_runs(connection()):
-        return []
-    with transaction() as writing:
-        runs.close_abandoned_runs(writing)
-        return runs.unfinished_runs(writing)
+def _start(plan: Plan, if_busy: str) -> ResponseReturnValue:
+    if not start_checks(current_app.config["DATABASE_URL"], signed_in().actor, lambda _: plan):
+        flash(if_busy, "warning")
+    return htmx.go_to(url_for(".index"))
 
 
-def _render(template: str, run: Run | None, **context: object) -> str:
-    results = runs.results_of(connection(), run.id) if run else []
-    return render_template(template, run=run, results=results, checks=CHECKS, **context)
+def _close_abandoned_runs() -> None:
+    if runs.unfinished_runs(connection()):
+        with transaction() as writing:
+            runs.close_abandoned_runs(writing)

@@ -1,0 +1,63 @@
+-- The checks that each row is in its right place, in time and between entries. checks.sql explains p_after.
+
+-- An allocation joins a withdraw and a grant of its own member, and runs the way its withdraw does.
+CREATE OR REPLACE FUNCTION ledger.check_allocations_join_one_member(p_after bigint)
+RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT * FROM (
+        SELECT user_id, withdraw_id, CASE
+            WHEN kind IS NULL THEN
+                format('An allocation belongs to #%s, which is not one of this member''s withdraws.',
+                       withdraw_id)
+            WHEN granted_at IS NULL THEN
+                format('%s #%s draws on #%s, but this member has no such grant with the expiry date %s.',
+                       initcap(kind::text), withdraw_id, deposit_id, ledger.show(expiration_date))
+            WHEN amount = 0 OR (amount < 0) <> (kind = 'cancellation') THEN
+                format('%s #%s cannot have an allocation of %s points.',
+                       initcap(kind::text), withdraw_id, ledger.show(amount))
+            WHEN business_date <> withdrawn_on THEN
+                format('%s #%s is dated %s, but its allocation to grant #%s is dated %s.',
+                       initcap(kind::text), withdraw_id, ledger.show(withdrawn_on), deposit_id,
+                       ledger.show(business_date))
+        END AS problem
+        FROM ledger.allocations_to_check(p_after)
+    ) allocations
+    WHERE problem IS NOT NULL
+$$;
+
+-- Nothing drew on a grant before it was made or after it expired. A cancellation does return points
+-- to an expired grant, and the revocation that it causes may take them from there.
+CREATE OR REPLACE FUNCTION ledger.check_grants_valid_when_drawn(p_after bigint)
+RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT * FROM (
+        SELECT user_id, withdraw_id, CASE
+            WHEN (withdrawn_at, withdraw_id) < (granted_at, deposit_id) THEN
+                format('%s #%s of %s draws on grant #%s, which was not made yet.',
+                       initcap(kind::text), withdraw_id, ledger.show(withdrawn_on), deposit_id)
+            WHEN withdrawn_on > expiration_date AND kind <> 'cancellation'
+                AND (kind <> 'revocation' OR caused_by_id IS NULL) THEN
+                format('%s #%s of %s draws on grant #%s, whose last valid day was %s.',
+                       initcap(kind::text), withdraw_id, ledger.show(withdrawn_on), deposit_id,
+                       ledger.show(expiration_date))
+        END AS problem
+        FROM ledger.allocations_to_check(p_after)
+    ) allocations
+    WHERE problem IS NOT NULL
+$$;
+
+-- An entry's business date is the day of its time in the ledger's zone, and no grant starts expired.
+CREATE OR REPLACE FUNCTION ledger.check_dates_match_times(p_after bigint)
+RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT user_id, id, CASE
+        WHEN business_date <> posted_on THEN
+            format('%s #%s is dated %s, but its time falls on %s.',
+                   name, id, ledger.show(business_date), ledger.show(posted_on))
+        ELSE
+            format('Grant #%s expires on %s, before it was made on %s.',
+                   id, ledger.show(expiration_date), ledger.show(business_date))
+    END
+    FROM (
+        SELECT *, (created_at AT TIME ZONE (SELECT time_zone FROM ledger.settings))::date AS posted_on
+        FROM ledger.entries_to_check(p_after)
+    ) entries
+    WHERE business_date <> posted_on OR expiration_date < business_date
+$$;

@@ -1,0 +1,90 @@
+-- The check that every spend drew first on what expired first. It shares nothing with ledger.allocate.
+--
+-- Comparing each spend with each grant would be quadratic. Instead each grant's history gives the
+-- spans of time in which it was valid and had points. Walking a member's grants in FEFO order, the
+-- union of those spans so far is when no later grant should have been drawn on.
+
+-- (day, time, id) as one number, which a range can hold.
+CREATE OR REPLACE FUNCTION ledger.place_in_history(p_day date, p_at timestamptz, p_id bigint)
+RETURNS numeric LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT extract(epoch FROM p_day) * 1e8 + extract(epoch FROM p_at) + p_id * 1e-28
+$$;
+
+-- After every place on that day, and before any on the next.
+CREATE OR REPLACE FUNCTION ledger.place_of_close(p_day date) RETURNS numeric
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT extract(epoch FROM p_day) * 1e8 + 1e12
+$$;
+
+-- Unlike range_agg, it merges as it goes, so that a window does not start again at every row.
+CREATE OR REPLACE AGGREGATE ledger.union_of_spans(nummultirange) (
+    SFUNC = multirange_union, STYPE = nummultirange, PARALLEL = SAFE
+);
+
+-- The grants that the spends in scope could have passed over, each with what it held before them.
+CREATE OR REPLACE FUNCTION ledger.grants_ahead_of_spends(p_after bigint) RETURNS TABLE (
+    user_id text, expiration_date date, id bigint, business_date date, created_at timestamptz,
+    opening bigint
+) LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT user_id, expiration_date, id, business_date, created_at, amount
+    FROM ledger.deposit WHERE p_after IS NULL
+    UNION ALL
+    SELECT d.user_id, d.expiration_date, d.id, d.business_date, d.created_at, d.amount - (
+        SELECT coalesce(sum(a.amount), 0)::bigint FROM ledger.deposit_withdraw a
+        WHERE (a.user_id, a.expiration_date, a.deposit_id) = (d.user_id, d.expiration_date, d.id)
+            AND a.withdraw_id <= p_after
+    )
+    FROM (
+        SELECT user_id, min(business_date) AS first_day, max(expiration_date) AS last_expiry
+        FROM ledger.deposit_withdraw WHERE withdraw_id > p_after GROUP BY user_id
+    ) drawn, LATERAL (
+        SELECT * FROM ledger.deposit
+        WHERE user_id = drawn.user_id AND expiration_date BETWEEN drawn.first_day AND drawn.last_expiry
+        OFFSET 0  -- One short index scan for each member, whatever the statistics say.
+    ) d
+$$;
+
+CREATE OR REPLACE FUNCTION ledger.check_spends_follow_fefo(p_after bigint)
+RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    WITH changes AS (
+        SELECT user_id, expiration_date, id AS grant_id, opening AS points, NULL::bigint AS spend_id,
+               ledger.place_in_history(business_date, created_at, id) AS place
+        FROM ledger.grants_ahead_of_spends(p_after)
+        UNION ALL
+        -- Adopted spends use up points like any other, but another system chose their grants.
+        SELECT user_id, expiration_date, deposit_id, -amount,
+               CASE WHEN kind = 'spend' AND actor <> 'adopted' THEN withdraw_id END,
+               ledger.place_in_history(withdrawn_on, withdrawn_at, withdraw_id)
+        FROM ledger.allocations_to_check(p_after) WHERE kind IS NOT NULL
+    ), histories AS (
+        SELECT *, sum(points) OVER history > 0 AS has_points,
+               least(lead(place) OVER history, ledger.place_of_close(expiration_date)) AS until,
+               min(place) FILTER (WHERE spend_id IS NOT NULL) OVER later_grants AS first_later_draw
+        FROM changes
+        WINDOW history AS (
+            PARTITION BY user_id, expiration_date, grant_id
+            -- Descending, so that one sort serves both windows.
+            ORDER BY expiration_date DESC, grant_id DESC, place ROWS UNBOUNDED PRECEDING
+        ), later_grants AS (
+            PARTITION BY user_id ORDER BY expiration_date DESC, grant_id DESC
+            GROUPS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
+        )
+    ), spans AS (
+        -- A span that ends before any later grant is drawn on cannot matter, and that is nearly all.
+        SELECT *, CASE WHEN has_points AND until > greatest(place, coalesce(first_later_draw, until))
+                       THEN nummultirange(numrange(place, until)) END AS span
+        FROM histories
+    ), draws AS (
+        SELECT user_id, spend_id, grant_id, place <@ ledger.union_of_spans(span) OVER (
+            PARTITION BY user_id ORDER BY expiration_date, grant_id
+            GROUPS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
+        ) AS is_too_soon
+        FROM spans WHERE spend_id IS NOT NULL OR span IS NOT NULL
+    )
+    SELECT user_id, spend_id, format(
+        'Spend #%s drew on grant #%s, and left points in a grant that should have been used first.',
+        spend_id, min(grant_id)
+    )
+    FROM draws WHERE spend_id IS NOT NULL AND is_too_soon
+    GROUP BY user_id, spend_id
+$$;

@@ -1,0 +1,63 @@
+-- The checks that the three tables add up. checks.sql explains p_after.
+
+-- Every withdraw equals the sum of its allocations.
+CREATE OR REPLACE FUNCTION ledger.check_withdraws_match_allocations(p_after bigint)
+RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT user_id, id, CASE
+        WHEN w.amount IS NULL THEN
+            format('Allocations of %s points belong to withdraw #%s, which does not exist.',
+                   ledger.show(a.amount), id)
+        ELSE
+            format('%s #%s is for %s points, but its allocations add up to %s.', initcap(w.kind::text),
+                   id, ledger.show(w.amount), ledger.show(coalesce(a.amount, 0)))
+    END
+    FROM (SELECT * FROM ledger.withdraw WHERE ledger.is_in_scope(id, p_after)) w
+    FULL JOIN (
+        SELECT user_id, withdraw_id AS id, sum(amount) AS amount
+        FROM ledger.deposit_withdraw WHERE ledger.is_in_scope(withdraw_id, p_after) GROUP BY 1, 2
+    ) a USING (user_id, id)
+    WHERE w.amount IS DISTINCT FROM coalesce(a.amount, 0)
+$$;
+
+-- No grant has given more than its amount, or been given back more than it gave.
+CREATE OR REPLACE FUNCTION ledger.check_grants_not_overdrawn(p_after bigint)
+RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT user_id, id, CASE
+        WHEN amount IS NULL THEN
+            format('Allocations of %s points draw on grant #%s, which does not exist.',
+                   ledger.show(drawn), id)
+        ELSE
+            format('Grant #%s is for %s points, but its allocations add up to %s.',
+                   id, ledger.show(amount), ledger.show(drawn))
+    END
+    FROM ledger.grants_to_check(p_after)
+    WHERE drawn IS NOT NULL AND (amount IS NULL OR drawn NOT BETWEEN 0 AND amount)
+$$;
+
+-- granted - spent + returned - revoked - expired - balance = 0. The P&L side comes from grants and
+-- withdraws; expired and balance together are what grants and allocations leave. It is summed per
+-- member, so that errors in opposite directions cannot hide each other.
+CREATE OR REPLACE FUNCTION ledger.check_books_reconcile(p_after bigint)
+RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT user_id, NULL::bigint, format(
+        '%s leaves %s points to be held or expired, but the balance sheet accounts for %s.',
+        CASE WHEN p_after IS NULL THEN 'The P&L' ELSE 'For the new entries, the P&L' END,
+        ledger.show(sum(by_movements)), ledger.show(sum(by_holdings))
+    )
+    FROM (
+        SELECT user_id, CASE kind WHEN 'extension' THEN 0 ELSE amount END AS by_movements,
+               amount AS by_holdings
+        FROM ledger.deposit
+        -- p_after can fall between an extension's two rows. They count together or not at all.
+        WHERE ledger.is_in_scope(id, p_after)
+            AND (kind <> 'extension' OR ledger.is_in_scope(caused_by_id, p_after))
+        UNION ALL
+        SELECT user_id, -amount, 0::bigint FROM ledger.withdraw
+        WHERE kind <> 'extension' AND ledger.is_in_scope(id, p_after)
+        UNION ALL
+        SELECT user_id, 0::bigint, -amount FROM ledger.deposit_withdraw
+        WHERE ledger.is_in_scope(withdraw_id, p_after)
+    ) sides
+    GROUP BY user_id
+    HAVING sum(by_movements) <> sum(by_holdings)
+$$;
