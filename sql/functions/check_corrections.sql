@@ -162,16 +162,20 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
         END AS problem
         FROM ledger.causes_to_check('grace', p_after) g, LATERAL (
             -- What went back to expired grants, less what a shortfall then took from them.
-            SELECT coalesce(-sum(a.amount), 0) AS points
-            FROM (
-                SELECT (cause).id
-                UNION ALL
-                SELECT id FROM ledger.withdraw
-                WHERE user_id = g.user_id AND deposit_id IS NOT NULL AND caused_by_id = (cause).id
-            ) w, LATERAL (
-                SELECT sum(amount) AS amount FROM ledger.deposit_withdraw
-                WHERE user_id = g.user_id AND withdraw_id = w.id AND expiration_date < business_date
-            ) a
+            SELECT coalesce(sum(-a.amount - (
+                SELECT coalesce(sum(r.amount), 0) FROM ledger.withdraw r
+                WHERE r.user_id = a.user_id AND r.caused_by_id = a.withdraw_id AND r.deposit_id = (
+                    SELECT coalesce(d.origin_id, d.id) FROM ledger.deposit d
+                    WHERE (d.user_id, d.expiration_date, d.id) = (a.user_id, a.expiration_date, a.deposit_id)
+                ) AND EXISTS (
+                    SELECT FROM ledger.deposit_withdraw taken
+                    WHERE (taken.user_id, taken.withdraw_id, taken.expiration_date, taken.deposit_id)
+                        = (a.user_id, r.id, a.expiration_date, a.deposit_id)
+                    OFFSET 0
+                )
+            )), 0) AS points
+            FROM ledger.deposit_withdraw a
+            WHERE (a.user_id, a.withdraw_id) = (g.user_id, (cause).id) AND a.expiration_date < a.business_date
         ) lapsed
         WHERE effects > 0 OR (cause).grace_days IS NOT NULL
     ) grace

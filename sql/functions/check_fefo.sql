@@ -1,10 +1,13 @@
 -- The check that every spend drew first on what expired first. It shares nothing with ledger.allocate.
 --
--- Comparing each spend with each grant would be quadratic. Instead each grant's history gives the
--- spans of time in which it was valid and had points. Walking a member's grants in FEFO order, the
--- union of those spans so far is when no later grant should have been drawn on.
+-- Each grant's history gives the spans of time in which it was valid and had points. A spend is
+-- wrong if it drew on a grant while an earlier one, in FEFO order, was in such a span.
+--
+-- Comparing each draw with each span would be quadratic. So a member's grants are halved, and the
+-- halves halved again. At each cut, one pass in order of time counts the open spans of the earlier
+-- half, and any draw on the later half has to find none. Every two grants are parted by one cut.
 
--- (day, time, id) as one number, which a range can hold.
+-- (day, time, id) as one number, which min() and least() can compare.
 CREATE OR REPLACE FUNCTION ledger.place_in_history(p_day date, p_at timestamptz, p_id bigint)
 RETURNS numeric LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT extract(epoch FROM p_day) * 1e8 + extract(epoch FROM p_at) + p_id * 1e-28
@@ -15,11 +18,6 @@ CREATE OR REPLACE FUNCTION ledger.place_of_close(p_day date) RETURNS numeric
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT extract(epoch FROM p_day) * 1e8 + 1e12
 $$;
-
--- Unlike range_agg, it merges as it goes, so that a window does not start again at every row.
-CREATE OR REPLACE AGGREGATE ledger.union_of_spans(nummultirange) (
-    SFUNC = multirange_union, STYPE = nummultirange, PARALLEL = SAFE
-);
 
 -- The grants that the spends in scope could have passed over, each with what it held before them.
 CREATE OR REPLACE FUNCTION ledger.grants_ahead_of_spends(p_after bigint) RETURNS TABLE (
@@ -71,20 +69,32 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
         )
     ), spans AS (
         -- A span that ends before any later grant is drawn on cannot matter, and that is nearly all.
-        SELECT *, CASE WHEN has_points AND until > greatest(place, coalesce(first_later_draw, until))
-                       THEN nummultirange(numrange(place, until)) END AS span
+        SELECT *, has_points AND until > place AND until > first_later_draw AS starts_span
         FROM histories
-    ), draws AS (
-        SELECT user_id, spend_id, grant_id, place <@ ledger.union_of_spans(span) OVER (
-            PARTITION BY user_id ORDER BY expiration_date, grant_id
-            GROUPS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
-        ) AS is_too_soon
-        FROM spans WHERE spend_id IS NOT NULL OR span IS NOT NULL
+    ), numbered AS (
+        -- From 0 for the last in FEFO order. Each binary digit of that number is a cut.
+        SELECT *, dense_rank() OVER (
+            PARTITION BY user_id ORDER BY expiration_date DESC, grant_id DESC
+        ) - 1 AS number
+        FROM spans WHERE spend_id IS NOT NULL OR starts_span
+    ), sized AS (
+        SELECT *, max(number) FILTER (WHERE starts_span) OVER (PARTITION BY user_id) AS highest
+        FROM numbered
+    ), passes AS (
+        SELECT user_id, grant_id, e.spend_id, sum(e.opens) OVER (
+            PARTITION BY user_id, digit, number >> (digit + 1) ORDER BY e.place
+        ) AS open_spans
+        FROM sized s, generate_series(0, length(ltrim(s.highest::bit(32)::text, '0')) - 1) digit,
+        LATERAL (VALUES (s.place, 1, NULL), (s.until, -1, NULL), (s.place, 0, s.spend_id))
+            e (place, opens, spend_id)
+        WHERE highest > 0
+            AND CASE (number >> digit) & 1 WHEN 1 THEN starts_span AND e.opens <> 0
+                                           ELSE e.spend_id IS NOT NULL END
     )
     SELECT user_id, spend_id, format(
         'Spend #%s drew on grant #%s, and left points in a grant that should have been used first.',
         spend_id, min(grant_id)
     )
-    FROM draws WHERE spend_id IS NOT NULL AND is_too_soon
+    FROM passes WHERE spend_id IS NOT NULL AND open_spans > 0
     GROUP BY user_id, spend_id
 $$;

@@ -149,3 +149,14 @@ def test_grants_that_have_lost_their_member_are_found(books):
     books.tamper("DELETE FROM ledger.member WHERE user_id = 'other'")
     [violation] = books.violations()["caches_match_ledger"]
     assert (violation.user_id, "no such member" in violation.problem) == ("other", True)
+
+
+def test_points_that_pay_a_shortfall_earn_no_grace(books):
+    books = books.of("owing")
+    short = books.grant(100, "2025-04-30")
+    spend = books.spend(100)
+    books.revoke(short, 30)
+    books.on("2025-05-01").cancel(spend, grace_days=10)
+    assert (books.balance(), books.violations()) == (70, {})
+    books.tamper("UPDATE ledger.deposit SET amount = 100 WHERE user_id = 'owing'")
+    assert "let 70 points lapse" in books.violations()[GRACE][0].problem
