@@ -175,6 +175,7 @@ def test_metrics_give_the_result_and_age_of_the_last_check(app, books, database_
 def test_without_its_database_the_app_is_not_ready_and_still_has_metrics(postgres, monkeypatch):
     monkeypatch.setenv("POINTBOOK_METRICS_TOKEN", TOKEN)
     app = create_app(postgres.url_of("missing"), "test")
+    assert send(app, "/healthz").status_code == 200
     assert send(app, "/readyz").json == {"status": "database_unavailable"}
     samples = scrape(app)
     assert (samples["database_up",], samples["requests_total", "GET", "/readyz", "503"]) == (0, 1)

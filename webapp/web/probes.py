@@ -23,7 +23,7 @@ _DATABASE_FAILURES = (psycopg.Error, sqlalchemy.exc.SQLAlchemyError)
 @blueprint.get("/healthz")
 @public
 def health() -> ResponseReturnValue:
-    connection().execute("SELECT 1")
+    """It leaves the database alone: restarting Pointbook would not bring that back."""
     return {"status": "ok"}
 
 
