@@ -1,3 +1,9 @@
+-- An imported address replaces the one on file, unless it is missing or differs only in case.
+CREATE OR REPLACE FUNCTION ledger.newer_email(p_old text, p_new text) RETURNS text
+LANGUAGE sql IMMUTABLE AS $$
+    SELECT CASE WHEN p_new IS NULL OR lower(p_new) = lower(p_old) THEN p_old ELSE p_new END
+$$;
+
 -- Posts many new grants and spends in a few statements, for imports. It asks the same functions as
 -- grant_points and spend do, and leaves the same rows. Each member's entries come oldest first.
 --
@@ -8,7 +14,7 @@
 CREATE OR REPLACE FUNCTION ledger.post_batch(p_entries ledger.batch_entry[], p_actor text)
 RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-    members text[] := ARRAY(SELECT DISTINCT e.user_id FROM unnest(p_entries) e ORDER BY 1);
+    existing ledger.member[];
     settings ledger.settings;
     posted_at timestamptz;
     spends ledger.withdraw[];
@@ -25,10 +31,10 @@ BEGIN
     ) THEN
         PERFORM ledger.refuse('invalid_time', 'A batch takes grants and spends, each member''s oldest first.');
     END IF;
-    -- An id that needs trimming is left out here, and then fails its foreign key.
-    INSERT INTO ledger.member (user_id)
-    SELECT ledger.member_id(new_id) FROM unnest(members) new_id ON CONFLICT DO NOTHING;
-    PERFORM FROM ledger.member m WHERE m.user_id = ANY (members) ORDER BY m.user_id FOR NO KEY UPDATE;
+    existing := ARRAY(
+        SELECT m FROM ledger.member m WHERE m.user_id = ANY (ARRAY(SELECT e.user_id FROM unnest(p_entries) e))
+        ORDER BY m.user_id FOR NO KEY UPDATE
+    );
     SELECT * INTO settings FROM ledger.settings;
 
     -- What holds for a member's first and last times holds for all between them.
@@ -39,23 +45,35 @@ BEGIN
                min(e.at) AS first_at, max(e.at) AS last_at
         FROM unnest(p_entries) e GROUP BY e.user_id
     ) spans;
-    SELECT max(ledger.entry_time(m, NULL, p_actor)) INTO posted_at
-    FROM ledger.member m WHERE m.user_id = ANY (members);
+    SELECT greatest(ledger.clock(), max(m.last_entry_at)) INTO posted_at FROM unnest(existing) m;
 
     WITH entries AS MATERIALIZED (
         SELECT nextval('ledger.entry_id') AS id, e.*, ledger.whole_points(e.points) AS amount,
-               coalesce(e.at, posted_at) AS created_at,
-               (coalesce(e.at, posted_at) AT TIME ZONE settings.time_zone)::date AS business_date,
+               CASE WHEN NOT e.is_spend THEN
+                   ledger.grant_expiry(e.expires_on, e.business_date, settings.default_expiry_months)
+               END AS expiration_date,
                ledger.require_texts(e.reference, p_actor, NULL, e.note)
-        FROM unnest(p_entries) e
+        FROM (
+            SELECT *, coalesce(at, posted_at) AS created_at,
+                   (coalesce(at, posted_at) AT TIME ZONE settings.time_zone)::date AS business_date
+            FROM unnest(p_entries)
+        ) e
+    ), joined AS (
+        -- With the caches that their grants give, so that most need no update afterwards. A member
+        -- whom someone else has just made, or an id that needs trimming, violates a constraint.
+        INSERT INTO ledger.member (user_id, balance, next_expiry, last_entry_at, name, email)
+        SELECT ledger.member_id(user_id), sum(amount) FILTER (WHERE NOT is_spend), min(expiration_date),
+               max(created_at), (array_remove(array_agg(name ORDER BY id DESC), NULL))[1],
+               (array_remove(array_agg(email ORDER BY id DESC), NULL))[1]
+        FROM entries WHERE user_id NOT IN (SELECT m.user_id FROM unnest(existing) m)
+        GROUP BY user_id
     ), granted AS (
         INSERT INTO ledger.deposit (
             id, user_id, kind, amount, remaining, expiration_date, category, created_at,
             business_date, reference, actor, note
         )
-        SELECT id, user_id, 'grant', amount, amount,
-               ledger.grant_expiry(expires_on, business_date, settings.default_expiry_months),
-               ledger.category_named(category), created_at, business_date, reference, p_actor, note
+        SELECT id, user_id, 'grant', amount, amount, expiration_date, ledger.category_named(category),
+               created_at, business_date, reference, p_actor, note
         FROM entries WHERE NOT is_spend
     ), spent AS (
         INSERT INTO ledger.withdraw AS w (
@@ -80,8 +98,11 @@ BEGIN
 
     FOR latest IN
         SELECT e.user_id, max(coalesce(e.at, posted_at)) AS entry_at,
-               max(coalesce(e.at, posted_at)) FILTER (WHERE e.is_spend) AS spend_at
-        FROM unnest(p_entries) e GROUP BY e.user_id
+               max(coalesce(e.at, posted_at)) FILTER (WHERE e.is_spend) AS spend_at,
+               (array_remove(array_agg(e.name ORDER BY e.ordinality DESC), NULL))[1] AS name,
+               (array_remove(array_agg(e.email ORDER BY e.ordinality DESC), NULL))[1] AS email
+        FROM unnest(p_entries) WITH ORDINALITY e GROUP BY e.user_id
+        HAVING bool_or(e.is_spend) OR e.user_id IN (SELECT m.user_id FROM unnest(existing) m)
     LOOP
         UPDATE ledger.member m
         SET (balance, next_expiry) = (
@@ -91,7 +112,8 @@ BEGIN
                 )
             ),
             last_entry_at = greatest(m.last_entry_at, latest.entry_at),
-            last_withdraw_at = coalesce(latest.spend_at, m.last_withdraw_at)
+            last_withdraw_at = coalesce(latest.spend_at, m.last_withdraw_at),
+            name = coalesce(latest.name, m.name), email = ledger.newer_email(m.email, latest.email)
         WHERE m.user_id = latest.user_id;
     END LOOP;
 END $$;

@@ -47,23 +47,33 @@ END $$;
 CREATE OR REPLACE TRIGGER stamp_once BEFORE UPDATE ON ledger.withdraw
 FOR EACH ROW EXECUTE FUNCTION ledger.guard_stamp();
 
--- Every allocation moves its grant's remainder, which has to stay between 0 and the grant's amount.
-CREATE OR REPLACE FUNCTION ledger.apply_allocation() RETURNS trigger LANGUAGE plpgsql AS $$
+-- Allocations move their grant's remainder, which has to stay between 0 and the grant's amount.
+-- Once a statement, not once a row: each update of a grant within one transaction slows the next.
+CREATE OR REPLACE FUNCTION ledger.apply_allocations() RETURNS trigger LANGUAGE plpgsql AS $$
+DECLARE
+    drawn record;
 BEGIN
-    UPDATE ledger.deposit d SET remaining = d.remaining - NEW.amount
-    WHERE (d.user_id, d.expiration_date, d.id) = (NEW.user_id, NEW.expiration_date, NEW.deposit_id)
-        AND d.remaining - NEW.amount BETWEEN 0 AND d.amount;
-    IF NOT FOUND THEN
-        PERFORM ledger.refuse(
-            'grant_overdrawn', 'An allocation of %s points would %s grant #%s.', ledger.show(NEW.amount),
-            CASE WHEN NEW.amount < 0 THEN 'over-fill' ELSE 'over-draw' END, NEW.deposit_id::text
-        );
-    END IF;
+    FOR drawn IN
+        SELECT a.user_id, a.expiration_date, a.deposit_id, sum(a.amount)::bigint AS amount
+        FROM new_allocations a GROUP BY 1, 2, 3
+    LOOP
+        UPDATE ledger.deposit d SET remaining = d.remaining - drawn.amount
+        WHERE (d.user_id, d.expiration_date, d.id) = (drawn.user_id, drawn.expiration_date, drawn.deposit_id)
+            AND d.remaining - drawn.amount BETWEEN 0 AND d.amount;
+        IF NOT FOUND THEN
+            PERFORM ledger.refuse(
+                'grant_overdrawn', 'An allocation of %s points would %s grant #%s.',
+                ledger.show(drawn.amount), CASE WHEN drawn.amount < 0 THEN 'over-fill' ELSE 'over-draw' END,
+                drawn.deposit_id::text
+            );
+        END IF;
+    END LOOP;
     RETURN NULL;
 END $$;
 
 CREATE OR REPLACE TRIGGER keep_remainder AFTER INSERT ON ledger.deposit_withdraw
-FOR EACH ROW EXECUTE FUNCTION ledger.apply_allocation();
+REFERENCING NEW TABLE AS new_allocations
+FOR EACH STATEMENT EXECUTE FUNCTION ledger.apply_allocations();
 
 -- Otherwise a remainder can only be set to its true value: a false one would let a grant be over-drawn.
 CREATE OR REPLACE FUNCTION ledger.guard_remainder() RETURNS trigger LANGUAGE plpgsql AS $$

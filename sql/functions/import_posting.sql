@@ -24,18 +24,6 @@ BEGIN
     RETURN entry_id;
 END $$;
 
-CREATE OR REPLACE FUNCTION office.save_import_details(p_user text, p_name text, p_email text)
-RETURNS void LANGUAGE plpgsql AS $$
-DECLARE
-    member_id text := ledger.member_id(p_user);
-BEGIN
-    UPDATE ledger.member m SET name = coalesce(p_name, m.name), email = coalesce(p_email, m.email)
-    WHERE m.user_id = member_id AND (
-        m.name IS DISTINCT FROM coalesce(p_name, m.name)
-        OR lower(m.email) IS DISTINCT FROM lower(coalesce(p_email, m.email))
-    );
-END $$;
-
 -- Posts one queued row. Answers with the points that moved, or NULL if the ledger had it already.
 CREATE OR REPLACE FUNCTION office.post_import_row(p_row record, p_actor text) RETURNS bigint
 LANGUAGE plpgsql AS $$
@@ -79,7 +67,9 @@ BEGIN
     END IF;
 
     IF p_row.name IS NOT NULL OR p_row.email IS NOT NULL THEN
-        PERFORM office.save_import_details(p_row.member, p_row.name, p_row.email);
+        UPDATE ledger.member m
+        SET name = coalesce(p_row.name, m.name), email = ledger.newer_email(m.email, p_row.email)
+        WHERE m.user_id = (SELECT ledger.member_id(p_row.member));
     END IF;
     RETURN moved;
 END $$;
@@ -114,15 +104,11 @@ BEGIN
         END IF;
         PERFORM ledger.post_batch(ARRAY(
             SELECT ROW(
-                q.member, q.kind = 'spend', q.points, q.at, q.expires_on, q.category, q.reference, q.note
+                q.member, q.kind = 'spend', q.points, q.at, q.expires_on, q.category, q.reference,
+                q.note, q.name, q.email
             )::ledger.batch_entry
             FROM unnest(step.rows) q
         ), p_actor);
-        PERFORM office.save_import_details(
-            q.member, (array_agg(q.name ORDER BY q.turn DESC) FILTER (WHERE q.name IS NOT NULL))[1],
-            (array_agg(q.email ORDER BY q.turn DESC) FILTER (WHERE q.email IS NOT NULL))[1]
-        )
-        FROM unnest(step.rows) q WHERE q.name IS NOT NULL OR q.email IS NOT NULL GROUP BY q.member;
         RETURN QUERY SELECT q.source, q.kind, q.points::bigint FROM unnest(step.rows) q;
     END LOOP;
 END $$;

@@ -11,7 +11,7 @@ CREATE TYPE ledger.withdraw_kind AS ENUM ('spend', 'cancellation', 'revocation',
 -- A grant or a spend, as ledger.post_batch takes it.
 CREATE TYPE ledger.batch_entry AS (
     user_id text COLLATE "C", is_spend boolean, points numeric, at timestamptz, expires_on date,
-    category text, reference text, note text
+    category text, reference text, note text, name text, email text
 );
 
 -- One sequence numbers grants and withdraws, so (created_at, id) orders a member's whole history.

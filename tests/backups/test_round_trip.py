@@ -43,8 +43,8 @@ def backup(source, tmp_path_factory):
 
 def audited(url):
     with connect(url) as connection:
-        query = "SELECT detail FROM office.audit_log WHERE detail ~ 'backup' ORDER BY id"
-        return [detail for (detail,) in connection.execute(query)]
+        query = "SELECT action FROM office.audit_log WHERE action ~ 'backup|restore' ORDER BY id"
+        return [action for (action,) in connection.execute(query)]
 
 
 def relabelled(backup, path, **changes):
@@ -64,7 +64,7 @@ def test_a_restored_ledger_has_the_same_rows_and_reports(source, backup, empty_d
     assert filled.reports_of(copy, today) == filled.reports_of(source, today)
     rows = filled.rows_of(copy)
     assert rows["office.login"] == rows["office.password_link"] == []
-    assert [detail[:16] for detail in audited(copy)] == ["A backup of the ", "Restored the bac"]
+    assert audited(copy) == ["data.backup", "data.restore"]
 
     with connect(copy) as connection:
         assert Books(connection, "Ünï").spend(2).balance == 3

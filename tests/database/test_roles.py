@@ -197,7 +197,9 @@ def test_a_batch_that_is_out_of_order_is_refused(app_url, books):
     books.on("2025-03-01").grant(100)
     entries = [(True, "2025-03-03"), (False, "2025-03-02")]
     books.on("2025-04-01")
-    rows = ", ".join(f"('M1', {spend}, 5, '{at}', NULL, NULL, NULL, NULL)" for spend, at in entries)
+    rows = ", ".join(
+        f"('M1', {spend}, 5, '{at}', NULL, NULL, NULL, NULL, NULL, NULL)" for spend, at in entries
+    )
     with connect(app_url) as connection, pytest.raises(psycopg.Error, match="oldest first"):
         connection.execute(
             f"SELECT ledger.post_batch(ARRAY[{rows}]::ledger.batch_entry[], 'import:1')"

@@ -124,3 +124,14 @@ def test_a_batch_reads_its_own_members_however_many_came_before(
             " WHERE relnamespace = 'ledger'::regnamespace"
         )
         assert reads.fetchone()[0] < 10 * len(rows)
+
+
+def test_a_grant_that_many_spends_draw_on_is_updated_once_a_batch(books, connection):
+    books.on(NOW)
+    rows = [Row("M1", "grant", 500, START), *(Row("M1", "spend", 1, START) for _ in range(500))]
+    with connection.transaction():
+        import_rows(connection, rows, source="rows", actor="test")
+        updates = connection.execute(
+            "SELECT pg_stat_get_xact_tuples_updated('ledger.deposit'::regclass)"
+        )
+        assert updates.fetchone() == (1,)

@@ -98,7 +98,7 @@ def test_a_wrong_set_up_link_finds_nothing(app, token):
 
 def test_without_its_database_the_app_says_so(postgres):
     visitor = Visitor(create_app(postgres.url_of("missing"), "test"))
-    assert visitor.get("/healthz").status == 503
+    assert visitor.get("/readyz").status == 503
     assert "The database is not answering" in visitor.get("/login").text()
 
 

@@ -44,6 +44,8 @@ class Action(StrEnum):
     REBUILD_CACHES = "data.rebuild_caches", "Rebuilt the caches"
     IMPORT = "data.import", "Imported"
     ADOPT = "data.adopt", "Adopted a ledger"
+    BACK_UP = "data.backup", "Made a backup"
+    RESTORE = "data.restore", "Restored a backup"
     EDIT_SETTINGS = "settings.edit", "Changed settings"
 
 

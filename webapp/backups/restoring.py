@@ -76,7 +76,7 @@ def restore(url: str, path: Path, *, actor: str, replace: bool = False) -> Resto
             for role, access in granted:
                 roles.grant_access(connection, role, roles.Access(access))
             detail = f"Restored the backup of {label.moment}: {label.contents}"
-            record(connection, actor, Action.ADOPT, detail)
+            record(connection, actor, Action.RESTORE, detail)
             connection.execute(f"ANALYZE {', '.join(_tables(connection))}")
         is_still_in_use = not _end_other_sessions(connection)
     return Restored(label, [script.name for script in missing], is_still_in_use)

@@ -34,7 +34,7 @@ def back_up(url: str, path: Path, *, actor: str, overwrite: bool = False) -> Lab
         if not has_ledger(connection):
             raise BackupError("There is no ledger here to back up.")
         # In the log before the first byte is written, as an export is.
-        record(connection, actor, Action.EXPORT, "A backup of the whole database")
+        record(connection, actor, Action.BACK_UP)
         connection.execute("SET statement_timeout = 0; SET idle_in_transaction_session_timeout = 0")
         with snapshot(connection):
             shared = fetch_value(connection, "SELECT pg_export_snapshot()")

@@ -31,7 +31,9 @@ def index() -> str:
     else:
         context |= _headline_figures()
     if role is Role.ADMIN:
-        context["staff"] = [person for person in accounts.all_staff() if person.is_active]
+        context["staff"] = [
+            person for person in accounts.all_staff() if person.is_active and person.has_way_in
+        ]
         context["waiting"] = records.count_waiting(connection())
     return render_template(f"home/{role}.html", **context)
 
