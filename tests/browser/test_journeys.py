@@ -43,7 +43,7 @@ def test_back_and_reload_keep_the_page_of_the_history(books, browse):
         books.grant(1)
     page = browse("support")
     page.goto("/members/M1")
-    page.get_by_role("link", name="Older").click()
+    page.locator("#history").get_by_role("link", name="Older").click()
     expect(page.locator("#history .pager")).to_contain_text("26–30 of 30")
     page.reload()
     expect(page.locator("#history .pager")).to_contain_text("26–30 of 30")
@@ -77,7 +77,8 @@ def test_finance_reads_a_past_month_and_downloads_it(books, browse):
     page.get_by_label("From").fill("2025-03-01")
     page.get_by_label("To", exact=True).fill("2025-07-31")
     page.get_by_role("button", name="Show").click()
-    expect(page.get_by_role("row", name="Difference").locator(".number")).to_have_text("0")
+    difference = page.get_by_role("row", name="Difference").locator(".number")
+    expect(difference).to_have_text(["0", "0"])
 
     page.locator(".chart .column").last.hover()
     expect(page.locator(".readout:visible")).to_have_text("Jul 2025: 50 expired")

@@ -92,7 +92,7 @@ def test_a_call_that_fails_is_shown_and_changes_no_verdict(
         monkeypatch.setattr(webhook, "TIMEOUT_SECONDS", 0.5)
     result, page = pointbook("check"), finance.get("/integrity")
     assert (error in result.stderr, error in page.text()) == (True, True)
-    assert page.rows("Check runs")[0][2:4] == ["Failed", "1"]
+    assert page.rows("Check runs")[0][3] == "Failed"
     assert len(receiver.calls) == 1
     assert "t0ken" not in result.output + page.text() + caplog.text
 

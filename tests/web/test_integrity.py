@@ -21,7 +21,7 @@ def test_results_are_kept(books, admin):
     run_checks(admin)
     page = run_checks(admin)
     assert "The books balance" in page.text()
-    assert [row[1:4] for row in page.rows("Check runs")] == [["Admin", "Passed", "0"]] * 2
+    assert [row[1:4] for row in page.rows("Check runs")] == [["Admin", "Full", "Passed"]] * 2
 
 
 def test_a_failure_names_the_row_and_links_to_the_member(books, admin):
@@ -53,8 +53,9 @@ def test_a_run_goes_on_in_the_background_and_is_not_started_twice(database_url, 
 
 def test_a_run_whose_process_died_shows_as_interrupted(connection, admin):
     connection.execute("INSERT INTO office.check_run (actor) VALUES ('cli:cron')")
-    assert admin.get("/integrity").rows("Check runs")[0][1:3] == [
+    assert admin.get("/integrity").rows("Check runs")[0][1:4] == [
         "Command line (cron)",
+        "Full",
         "Interrupted",
     ]
 
@@ -76,7 +77,7 @@ def test_an_incremental_run_claims_only_what_it_read(books, finance, pointbook):
     page = finance.get("/integrity")
     assert f"read those after #{spend.id}" in page.text()
     assert "The books balance" not in page.text()
-    assert [row[4] for row in page.rows("Check runs")] == ["Incremental", "Full"]
+    assert [row[2] for row in page.rows("Check runs")] == ["Incremental", "Full"]
 
 
 def test_a_failure_stays_on_the_finance_pages_until_a_rebuild_mends_it(books, admin):
@@ -95,13 +96,14 @@ def test_a_failure_stays_on_the_finance_pages_until_a_rebuild_mends_it(books, ad
     assert "was interrupted" in page.text()
     assert "The cached balance is 1" in page.text()
     assert "The stored P&L totals" in page.text()
+    assert page.link("Go to the rebuild") == "/integrity#caches"
     assert "" not in page.texts("main a")
     assert banners() == [True] * 7
 
     page.submit("Rebuild the caches")
     wait_for_checks()
     latest = admin.get("/integrity").rows("Check runs")[0]
-    assert latest[2:5] == ["Passed", "0", "Full, after a rebuild"]
+    assert latest[2:4] == ["Full, after a rebuild", "Passed"]
     assert (books.balance(), banners()) == (50, [False] * 7)
     assert "At the start of check run 4" in admin.get("/audit").text()
 

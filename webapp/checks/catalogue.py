@@ -19,6 +19,10 @@ class Check:
     remedy: str
     needs_full_run: bool = False
 
+    @property
+    def is_of_caches(self) -> bool:
+        return self.remedy == _REBUILD
+
 
 @dataclass(frozen=True)
 class Violation:
@@ -38,10 +42,7 @@ _COMPARE_WITH_BACKUP = (
     "Pointbook cannot write such rows, so they were changed or added in the database directly."
     " Compare them with a backup, and have a database administrator put back the originals."
 )
-_REBUILD = (
-    "Mend any other failed check first. Then rebuild the caches, on the Integrity page or with"
-    " the command pointbook db rebuild-caches. No entry changes."
-)
+_REBUILD = "Mend any other failed check first. Then rebuild the caches, which changes no entry."
 _WRONG_GRANTS = (
     f"{_COMPARE_WITH_BACKUP} The member's total may still be right, while their expiry dates and"
     " the breakage are not."

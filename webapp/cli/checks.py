@@ -101,3 +101,5 @@ def _print(result: Result, run: Run) -> None:
         member = f"{violation.user_id}: " if violation.user_id else ""
         click.echo(f"          {member}{violation.problem}")
     click.echo(f"        {result.check.remedy}")
+    if result.check.is_of_caches:
+        click.echo("        To do that, run `pointbook db rebuild-caches`.")
