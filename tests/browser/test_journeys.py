@@ -83,7 +83,7 @@ def test_finance_reads_a_past_month_and_downloads_it(books, browse):
     page.locator(".chart .column").last.hover()
     expect(page.locator(".readout:visible")).to_have_text("Jul 2025: 50 expired")
     with page.expect_download() as download:
-        page.get_by_role("link", name="Download CSV").click()
+        page.get_by_role("link", name="Download CSV by month").click()
     assert "total,2025-03-01,2025-07-31,200,0,150,0,0,50,0,0" in download.value.path().read_text()
 
 
