@@ -23,6 +23,10 @@ BEGIN
         email text,
         -- Why the row is rejected: [{"field", "value", "cause"}, ...].
         faults jsonb,
+        -- A hash of the values as they were read. Their sum knows a set of rows in any order.
+        digest bigint NOT NULL,
+        -- An earlier import of this file posted the row.
+        is_repeat boolean NOT NULL,
         PRIMARY KEY (source, number)
     );
     INSERT INTO office.import_run (actor) VALUES (p_actor) RETURNING id INTO run_id;
@@ -76,7 +80,7 @@ BEGIN
                  CASE WHEN r.source = ANY (p_newest_first) THEN -r.number ELSE r.number END
     ) AS turn
     FROM pg_temp.import_row r
-    WHERE r.faults IS NULL AND r.source = ANY (p_sources);
+    WHERE r.faults IS NULL AND NOT r.is_repeat AND r.source = ANY (p_sources);
     CREATE INDEX ON pg_temp.import_queue (turn);
     RETURN (SELECT count(*) FROM pg_temp.import_queue);
 END $$;

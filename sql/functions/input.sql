@@ -3,7 +3,7 @@
 -- The member id as it is stored: trimmed, and otherwise exact.
 CREATE OR REPLACE FUNCTION ledger.member_id(p_user text) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
-    trimmed text := btrim(p_user, E' \t\r\n\u00a0\u3000');
+    trimmed text := btrim(p_user, E' \t\r\n\u00a0\u200b\u3000\ufeff');
 BEGIN
     IF coalesce(trimmed, '') = '' THEN
         PERFORM ledger.refuse('invalid_member', 'The member id is empty.');

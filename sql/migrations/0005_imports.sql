@@ -26,6 +26,8 @@ CREATE TABLE office.import_file (
     -- NULL when the rows came from a program.
     sha256 text,
     rows_sha256 text NOT NULL,
+    -- The sum of the accepted rows' hashes, which knows them again in a mended file.
+    accepted_digest numeric,
     row_count integer NOT NULL,
     imported integer NOT NULL,
     -- Which of its rows were rejected, counted from 1.

@@ -63,3 +63,16 @@ def test_selecting_in_the_timeline_keeps_the_focus_and_makes_a_url(books, browse
     expect(spend).to_be_focused()
     page.reload()
     expect(page.locator(".marked")).to_have_count(2)
+
+
+def test_back_from_a_receipt_does_not_leave_another_refund_ready_to_post(books, browse):
+    page = browse("support")
+    page.goto(f"/members/M1/spends/{split_spend(books).spend.id}/cancel")
+    page.get_by_label("Points to return").fill("70")
+    expect(page.locator("#preview .change")).to_contain_text("+70")
+    page.get_by_label("Reason").select_option("Order returned")
+    page.get_by_role("button", name="Confirm").click()
+    expect(page.locator("h1")).to_contain_text("Posted")
+    page.go_back()
+    expect(page.locator("main")).to_contain_text("Already today: Cancellation of 70 points")
+    expect(page.get_by_label("Reason")).to_have_value("")

@@ -80,3 +80,32 @@ def test_a_file_that_is_no_table_gets_a_message(run_import):
     result = run_import(bytes(range(256)) * 4)
     assert result.exit_code == 1
     assert result.stderr.startswith("Error: points.csv: ")
+
+
+def test_a_file_that_only_its_name_marks_as_spends_is_not_taken_for_grants(
+    pointbook, tmp_path, books
+):
+    grants, spends = tmp_path / "grants.csv", tmp_path / "spends.csv"
+    grants.write_text("member,points\nM1,100\n")
+    spends.write_text("member,points\nM1,40\n")
+    stopped = pointbook("import", grants, spends)
+    assert (stopped.exit_code, f"--spends {spends}" in stopped.stderr) == (1, True)
+    assert pointbook("import", grants, "--spends", spends).exit_code == 0
+    assert books.balance() == 60
+
+
+@pytest.mark.parametrize(
+    ("mended", "counts"),
+    [
+        ("M1,100\nM2,2\nM1,100\nM3,5\n", {"imported": 1, "duplicates": 3, "rejected": 0}),
+        ("M1,100\nM1,100\nM3,5\n", {"imported": 0, "duplicates": 3, "rejected": 0}),
+        ("M3,5\nM1,100\nM1,100\n", {"imported": 0, "duplicates": 3, "rejected": 0}),
+    ],
+)
+def test_a_mended_or_reordered_original_does_not_post_its_good_rows_again(
+    run_import, books, mended, counts
+):
+    run_import("member,points\nM1,100\nM2,1.5\nM1,100\nM3,5\n", "--skip-invalid")
+    assert answer(run_import(f"member,points\n{mended}", "--json")) == (0, counts)
+    assert answer(run_import(f"member,points\n{mended}", "--json"))[1]["imported"] == 0
+    assert books.balance() == 200

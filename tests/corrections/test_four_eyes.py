@@ -26,11 +26,20 @@ def draft(points, kind=Kind.GOODWILL, member="M1", **more):
     )
 
 
+def seen(connection, correction):
+    return posting.seal(connection, correction.member, preview(connection, correction, AGENT))
+
+
 def submit(connection, correction, actor=AGENT):
-    fingerprint = preview(connection, correction, actor).fingerprint
-    return posting.get_record(
-        connection, posting.submit(connection, correction, actor, fingerprint)
-    )
+    """Preview and confirm, and again if another correction came between."""
+    for _ in range(20):
+        try:
+            sent = posting.submit(connection, correction, actor, seen(connection, correction))
+            return posting.get_record(connection, sent.record_id)
+        except RefusalError as refusal:
+            if refusal.code != "effect_changed":
+                raise
+    raise AssertionError("It never posted")
 
 
 def refusal_of(call, *arguments):
@@ -78,11 +87,11 @@ def test_small_corrections_sent_at_once_do_not_get_round_it(database_url, desk):
 
 def test_one_form_sent_many_times_at_once_posts_once(database_url, books, desk):
     correction = draft(10)
-    fingerprint = preview(desk, correction, AGENT).fingerprint
+    seal = seen(desk, correction)
 
     def send(_):
         with connect(database_url) as own:
-            return posting.submit(own, correction, AGENT, fingerprint)
+            return posting.submit(own, correction, AGENT, seal).record_id
 
     with ThreadPoolExecutor(6) as pool:
         assert len(set(pool.map(send, range(6)))) == 1

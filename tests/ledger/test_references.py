@@ -75,3 +75,8 @@ def test_a_refused_write_does_not_use_up_its_reference(books):
     with refused(books, "insufficient_points"):
         books.spend(80, reference="order-7")
     assert not books.spend(40, reference="order-7").replayed
+
+
+def test_pasted_padding_makes_no_other_reference_or_member(books):
+    books.grant(100, reference="o1")
+    assert books.of("\ufeffM1\u200b").grant(100, reference=" o1 ").replayed

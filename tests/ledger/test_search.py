@@ -34,7 +34,13 @@ def test_a_member_is_found_by_what_a_customer_can_say(find):
 
 
 def test_an_exact_order_number_comes_before_those_that_start_with_it(find):
-    assert find("1042") == find("#1042") == find("１０４２") == ["00123", "123"]
+    assert (
+        find("1042")
+        == find("#1042")
+        == find("order no. 1042")
+        == find("１０４２")
+        == ["00123", "123"]
+    )
 
 
 def test_pattern_characters_and_made_up_references_match_nothing(find):

@@ -98,3 +98,10 @@ def test_what_is_not_a_plain_number_in_range_is_refused(text):
 def test_a_rate_is_a_share_or_a_percentage():
     rates = [parse_rate(".95"), parse_rate("９５％"), parse_rate(" 95 ", in_percent=True)]
     assert set(rates) == {Decimal("0.95")}
+
+
+def test_a_share_typed_where_a_percentage_belongs_is_queried():
+    with pytest.raises(RefusalError, match="Write 95% if you mean that"):
+        parse_rate("0.95", in_percent=True)
+    assert parse_rate("0.95%", in_percent=True) == Decimal("0.0095")
+    assert parse_point_value("1,000.5") == Decimal("1000.5")

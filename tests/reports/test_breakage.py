@@ -16,7 +16,7 @@ def test_breakage_falls_on_the_last_valid_day_or_the_day_that_points_lapsed(half
         ("2025-03-31", 100, 40, 0),
         ("2025-04-05", 0, 0, 25),
     ]
-    assert (report.total.spent, report.total.expired, report.total.rate) == (60, 95, 95 / 130)
+    assert (report.total.spent, report.total.expired, report.total.rate) == (60, 95, 70 / 130)
 
 
 def test_months_are_summed_and_cut_to_the_period(half_year):

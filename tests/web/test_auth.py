@@ -104,3 +104,10 @@ def test_without_its_database_the_app_says_so(postgres):
 
 def test_the_health_check_needs_no_login(app):
     assert app.test_client().get("/healthz").json == {"status": "ok"}
+
+
+def test_the_set_up_link_works_until_there_is_an_admin(app):
+    create_staff(app, "support")
+    assert (
+        Visitor(app).get("/setup/first-admin").submit("Create the admin", **FIRST_ADMIN).url == "/"
+    )

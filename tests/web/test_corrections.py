@@ -116,3 +116,31 @@ def test_a_request_that_the_ledger_no_longer_allows_cannot_be_approved(
 @pytest.mark.parametrize("number", [1, 10**30])
 def test_an_unknown_correction_is_not_found(support, number):
     assert support.get(f"/corrections/{number}").status == 404
+
+
+@pytest.mark.parametrize("path", ["spends/3/cancel", "goodwill"])
+def test_the_second_of_two_tabs_is_told_of_the_first_before_it_posts(books, story, support, path):
+    first, second = (
+        support.get(f"/members/M1/{path}").submit("Update", points="10", reason="Other")
+        for _ in range(2)
+    )
+    first.submit("Confirm")
+    asked = second.submit("Confirm")
+    assert "another correction since your preview" in asked.text(".notice")
+    assert "Already today:" in asked.text()
+    assert books.balance() == 60
+    asked.submit("Confirm")
+    assert books.balance() == 70
+
+
+def test_the_shops_own_traffic_does_not_hold_up_a_correction(books, story, support):
+    form = support.get("/members/M1/goodwill").submit("Update", points="10", reason="Other")
+    books.spend(1)
+    assert form.submit("Confirm").text("h1").endswith("Posted")
+
+
+def test_a_spend_entered_twice_says_that_it_posted_once(books, story, support):
+    post(support.get("/members/M1/spend"), points="10", order="P1")
+    again = post(support.get("/members/M1/spend"), points="10", order="P1")
+    assert "not posted a second time" in again.text(".notice")
+    assert books.balance() == 40

@@ -244,3 +244,11 @@ def test_what_cannot_be_taken_is_explained(upload, admin):
         environ_overrides={"CONTENT_LENGTH": str(2 * limits.UPLOAD_BYTES)},
     )
     assert (too_large.status_code, "500 MB, so split it" in too_large.text) == (413, True)
+
+
+def test_a_file_named_as_spends_asks_what_its_rows_are(admin, books):
+    books.grant(100)
+    files = [(io.BytesIO(b"member,points\nM1,40\n"), "spends.csv")]
+    page = admin.post("/admin/imports", {"files": files, "csrf_token": admin.csrf_token()})
+    assert "Settle it under The rows are" in page.text(".notice")
+    assert dry_run(page, untyped_rows="spends").rows("Totals") == [["Spends", "1", "40"]]

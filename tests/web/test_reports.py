@@ -82,7 +82,7 @@ def test_breakage_is_shown_by_month_and_date_with_its_rate_and_what_is_next(fina
     page = finance.get("/reports/breakage")
     assert page.stats() == {
         "Breakage": "100",
-        "Breakage rate": "100.0%",
+        "Breakage rate": "40.0%",
         "Expire within 30 days": "50",
     }
     assert page.rows("Breakage by month")[:2] == [

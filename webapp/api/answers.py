@@ -186,7 +186,7 @@ class Breakage(_Period):
     unspent = _number("What was left of them.")
     lapsed = _number("Points returned in the period to grants that had expired.")
     expired = _number("`unspent` + `lapsed`.")
-    rate = _field(fields.Float, "`expired` ÷ `matured`.", allow_none=True)
+    rate = _field(fields.Float, "`unspent` ÷ `matured`.", allow_none=True)
 
 
 class BreakageReport(Breakage):

@@ -65,7 +65,7 @@ def find_entries(
     """
     found = entries.entries_with_reference(
         connection,
-        reference,
+        reference.strip(),
         member=member and member.strip(PADDING),
         after=cursor,
         limit=limit + 1,

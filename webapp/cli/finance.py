@@ -1,5 +1,6 @@
 """`close` and `valuation`."""
 
+import sys
 from collections.abc import Callable
 from datetime import date, timedelta
 from decimal import Decimal
@@ -8,6 +9,8 @@ import click
 
 from webapp.cli.shell import DateType, actor, ledger_url, open_ledger, say
 from webapp.closing.close import PATIENCE, close_through
+from webapp.closing.records import unvalued_months
+from webapp.database.connection import connect
 from webapp.ledger.refusals import RefusalError
 from webapp.money import valuations
 from webapp.money.valuations import Terms, parse_point_value, parse_rate, read_policy
@@ -40,6 +43,13 @@ class _Parsed(click.ParamType[object]):
 def close(month: date, wait: int) -> None:
     """Close every open month up to this one, for good, and print their digests."""
     with ledger_url() as url:
+        with connect(url) as connection:
+            unvalued = unvalued_months(connection, month)
+        if unvalued:
+            last = show_month(unvalued[-1])
+            say(f"Points granted up to {last} have no value in money, and once closed never can.")
+            if sys.stdin.isatty():
+                click.confirm("Close without one?", abort=True, err=True)
         closes = close_through(url, month, actor(), timedelta(seconds=wait))
     if not closes:
         say(f"{show_month(month)} is already closed.")
@@ -47,8 +57,6 @@ def close(month: date, wait: int) -> None:
     for closed in closes:
         click.echo(f"{closed.month:%Y-%m}  {closed.digest}")
     say(f"The books are closed to the end of {show_month(month)}. Keep the last digest elsewhere.")
-    if unvalued := [one for one in closes if one.money is None and one.points["granted"]]:
-        say(f"Points granted up to {show_month(unvalued[-1].month)} have no value in money.")
 
 
 @click.group()

@@ -20,6 +20,7 @@ from webapp.importing.choices import (
     NumberStyle,
     RowOrder,
     Sheet,
+    UntypedRows,
 )
 from webapp.importing.columns import FIELDS
 from webapp.importing.decoding import canonical_encoding
@@ -30,6 +31,7 @@ from webapp.importing.outcome import OnProgress, Outcome, Progress, printable, q
 from webapp.importing.uploads.records import clear_abandoned
 
 _PROBLEMS_SHOWN = 50
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _FLAGS = {
     "encoding": "--encoding",
     "sheet": "--sheet",
@@ -70,9 +72,9 @@ def _one_of(kind: type[DateOrder | NumberStyle | RowOrder]) -> dict[str, Any]:
 
 
 @click.command("import")
-@click.argument(
-    "files", nargs=-1, required=True, type=click.Path(exists=True, dir_okay=False, path_type=Path)
-)
+@click.argument("files", nargs=-1, type=_FILE)
+@click.option("--spends", multiple=True, type=_FILE, help="A file of spends with no type column.")
+@click.option("--grants", multiple=True, type=_FILE, help="A file of grants with no type column.")
 @click.option("--dry-run", is_flag=True, help="Try every row against the ledger; write nothing.")
 @click.option("--skip-invalid", is_flag=True, help="Post the sound rows even if others fail.")
 @click.option("--again", is_flag=True, help="Post a file even if it was imported before.")
@@ -105,6 +107,8 @@ def _one_of(kind: type[DateOrder | NumberStyle | RowOrder]) -> dict[str, Any]:
 @shell.json_option
 def import_files(
     files: Sequence[Path],
+    spends: Sequence[Path],
+    grants: Sequence[Path],
     dry_run: bool,
     skip_invalid: bool,
     again: bool,
@@ -117,9 +121,14 @@ def import_files(
     Only the columns member and points are required. How a file is written is worked out from the
     file, unless a flag says. The import is all or nothing, unless --skip-invalid is given.
     """
+    untyped = dict.fromkeys(grants, UntypedRows.GRANTS) | dict.fromkeys(spends, UntypedRows.SPENDS)
+    if not (paths := [*files, *(path for path in untyped if path not in files)]):
+        raise click.UsageError("Give at least one file.")
     with shell.open_ledger() as connection:
         clear_abandoned(connection)
-        layouts = [_detect(path, Choices(**choices)) for path in files]
+        layouts = [
+            _detect(path, Choices(**choices, untyped_rows=untyped.get(path))) for path in paths
+        ]
         with _progress_bar() as on_progress:
             options = Options(dry_run, skip_invalid, again, rejects, on_progress)
             outcome = import_layouts(connection, layouts, actor=shell.actor(), options=options)
@@ -141,7 +150,10 @@ def _detect(path: Path, choices: Choices) -> Layout:
     try:
         layout = detect(path, choices)
     except ChoiceNeededError as error:
-        flags = [f"{_FLAGS[error.choice]} {shlex.quote(option)}" for option in error.options]
+        if error.choice == "untyped_rows":
+            flags = [f"--{option} {shlex.quote(str(path))}" for option in error.options]
+        else:
+            flags = [f"{_FLAGS[error.choice]} {shlex.quote(option)}" for option in error.options]
         raise click.ClickException(f"{error} Settle it with {' or '.join(flags)}.") from error
     _describe(layout)
     return layout
@@ -167,6 +179,12 @@ def _describe(layout: Layout) -> None:
     shell.say(f"  Columns: {', '.join(columns)}")
     if layout.header.ignored:
         shell.say(f"  Ignored: {printable(', '.join(layout.header.ignored))[:300]}")
+        if "date" not in layout.header.places:
+            shell.say(
+                "  With no date column, the rows are dated now. --column date=TITLE names one."
+            )
+        if "expires_on" not in layout.header.places:
+            shell.say("  With no expires_on column, grants get the ledger's default expiry.")
 
 
 @contextmanager

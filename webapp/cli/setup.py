@@ -55,14 +55,16 @@ def serve(host: str, port: int) -> None:
     with server.database_url(config) as url:
         with connect(url) as connection:
             migrate(connection)
-            has_staff = fetch_value(connection, "SELECT EXISTS (SELECT FROM office.staff)")
-        setup_token = None if has_staff else secrets.token_urlsafe(24)
+            has_admin = fetch_value(
+                connection, "SELECT EXISTS (SELECT FROM office.staff WHERE role = 'admin')"
+            )
+        setup_token = None if has_admin else secrets.token_urlsafe(24)
         secret_key = config.secret_key()
 
         def announce(address: str) -> None:
             say(f"Pointbook is at {address}")
             if setup_token:
-                say("Nobody can sign in yet. Create the first admin with this one-time link:")
+                say("There is no admin yet. Create one with this one-time link:")
                 say(f"  {site_url or address}/setup/{setup_token}")
 
         serve_site(

@@ -31,6 +31,12 @@ def close_through(
                 f"{show_month(month)} is not over. It can be closed after"
                 f" {show_day(month_end(month))}, in the ledger's time zone.",
             )
+        if month_end(month) < (settings.first_day(connection) or date.max):
+            raise RefusalError(
+                "nothing_to_close",
+                f"The ledger has no entries up to {show_month(month)}, so there is nothing to"
+                " close. Import its history first: a closed month can never take any.",
+            )
         # One close at a time. The lock goes with the connection.
         connection.execute("SELECT pg_advisory_lock(%s)", [_CLOSE_LOCK])
         if month <= (records.last_closed_day(connection) or date.min):

@@ -95,6 +95,18 @@ def closable_months(connection: Connection) -> list[date]:
     return [part.first for part in Period(first, this_month - ONE_DAY).split(Unit.MONTH)]
 
 
+def unvalued_months(connection: Connection, last: date) -> list[date]:
+    """The open months up to `last` whose grants have no value, and never can once they close."""
+    months = [month for month in closable_months(connection) if month <= last]
+    figures = month_figures(connection, months[0], months[-1]) if months else []
+    policy = read_policy(connection)
+    return [
+        one.month
+        for one in figures
+        if one.points["granted"] and policy.point_value(one.month) is None
+    ]
+
+
 def month_figures(connection: Connection, first: date, last: date) -> list[MonthFigures]:
     """What the reports now give for each month from `first` to `last`."""
     with snapshot(connection):

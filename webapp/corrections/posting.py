@@ -3,7 +3,7 @@
 Each step holds the member's lock from its check to its write, so nothing can change in between.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from webapp.audit.record import Action, record
 from webapp.corrections import records
@@ -23,6 +23,12 @@ _ACTIONS = {
 }
 
 
+@dataclass(frozen=True)
+class Submitted:
+    record_id: int
+    is_repeat: bool
+
+
 def needs_approval(connection: Connection, member: str, effect: Effect) -> bool:
     """The day's corrections count together, so splitting a large one does not get round it."""
     threshold = read_programme(connection).approval_threshold
@@ -31,11 +37,17 @@ def needs_approval(connection: Connection, member: str, effect: Effect) -> bool:
     return records.unapproved_points_today(connection, member) + effect.points > threshold
 
 
-def submit(connection: Connection, correction: Correction, actor: str, previewed: str) -> int:
-    """Post the correction or queue it, and return its record's id. Sent again, it does nothing.
+def seal(connection: Connection, member: str, effect: Effect) -> str:
+    """What a form sends back, to prove which preview the person saw.
 
-    `previewed` is the fingerprint of the effect that the person was shown.
+    Any other correction to the member breaks it, since two people may be settling one dispute. The
+    shop's own grants and spends do not, unless they change the effect.
     """
+    return f"{effect.fingerprint}:{records.count_corrections(connection, member)}"
+
+
+def submit(connection: Connection, correction: Correction, actor: str, seen: str) -> Submitted:
+    """Post the correction or queue it, if `seen` is its seal. Sent again, it does nothing."""
     with connection.transaction():
         lock_member(connection, correction.member)
         if earlier := records.find_by_reference(connection, correction):
@@ -44,8 +56,14 @@ def submit(connection: Connection, correction: Correction, actor: str, previewed
                     "reference_conflict",
                     f"This was already sent with other values, as correction {earlier.id}.",
                 )
-            return earlier.id
-        effect = _confirmed_effect(connection, correction, actor, previewed)
+            return Submitted(earlier.id, is_repeat=True)
+        effect = _confirmed_effect(connection, correction, actor, seen.partition(":")[0])
+        if seen != seal(connection, correction.member, effect):
+            raise RefusalError(
+                "effect_changed",
+                "Nothing has been posted yet: this member has had another correction since your"
+                " preview. Confirm again if this one is still needed.",
+            )
         if needs_approval(connection, correction.member, effect):
             record_id = records.add_record(connection, correction, effect, actor, entry_id=None)
             _audit(connection, actor, Action.REQUEST, record_id, correction, effect.points)
@@ -53,7 +71,7 @@ def submit(connection: Connection, correction: Correction, actor: str, previewed
             posted, effect = apply(connection, correction, actor)
             record_id = records.add_record(connection, correction, effect, actor, posted.id)
             _audit_posting(connection, actor, record_id, correction, effect)
-        return record_id
+        return Submitted(record_id, is_repeat=False)
 
 
 def approve(

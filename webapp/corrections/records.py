@@ -19,6 +19,7 @@ _RECORDS = """
            decision_note, entry_id
     FROM office.correction
 """
+_TODAY = "ledger.business_date(requested_at) = (SELECT ledger.today())"
 
 
 class Status(StrEnum):
@@ -62,6 +63,27 @@ def waiting_for(connection: Connection, member: str) -> list[Record]:
     return _select(connection, "WHERE user_id = %s AND status = 'waiting' ORDER BY id", [member])
 
 
+def todays_for(connection: Connection, member: str, limit: int) -> list[Record]:
+    """A member's latest corrections of today that were posted or still wait."""
+    clauses = f"""
+        WHERE user_id = %s AND status IN ('posted', 'waiting') AND {_TODAY}
+        ORDER BY id DESC LIMIT %s
+    """
+    return _select(connection, clauses, [member, limit])
+
+
+def count_corrections(connection: Connection, member: str) -> int:
+    """A number that grows with every correction to a member, by staff or through the API."""
+    query = """
+        SELECT (SELECT count(*) FROM office.correction WHERE user_id = %(member)s)
+            + (SELECT count(*) FROM ledger.withdraw
+               WHERE user_id = %(member)s AND reverses_id IS NOT NULL)
+            + (SELECT count(*) FROM ledger.withdraw
+               WHERE user_id = %(member)s AND deposit_id IS NOT NULL)
+    """
+    return int(fetch_value(connection, query, {"member": member}))
+
+
 def waiting(connection: Connection, limit: int) -> list[Record]:
     """The queue, oldest first."""
     return _select(connection, "WHERE status = 'waiting' ORDER BY id LIMIT %s", [limit])
@@ -87,10 +109,9 @@ def latest_by(connection: Connection, actor: str, limit: int) -> list[Record]:
 
 def unapproved_points_today(connection: Connection, member: str) -> int:
     """The size of a member's corrections today that nobody approved, whoever posted them."""
-    query = """
+    query = f"""
         SELECT sum((effect ->> 'points')::bigint) FROM office.correction
-        WHERE user_id = %s AND status = 'posted' AND decided_by IS NULL
-            AND ledger.business_date(requested_at) = (SELECT ledger.today())
+        WHERE user_id = %s AND status = 'posted' AND decided_by IS NULL AND {_TODAY}
     """
     return int(fetch_value(connection, query, [member]) or 0)
 

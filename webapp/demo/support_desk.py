@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from webapp.corrections.effects import Correction, Kind, preview
-from webapp.corrections.posting import submit
+from webapp.corrections.posting import seal, submit
 from webapp.corrections.programme import read_programme, save_programme
 from webapp.database.connection import Connection
 from webapp.ledger.references import generate_reference
@@ -17,7 +17,8 @@ def submit_as(
     connection: Connection, actor: str, kind: Kind, member: str, **particulars: Any
 ) -> None:
     correction = Correction(kind=kind, member=member, reference=generate_reference(), **particulars)
-    submit(connection, correction, actor, preview(connection, correction, actor).fingerprint)
+    effect = preview(connection, correction, actor)
+    submit(connection, correction, actor, seal(connection, member, effect))
 
 
 def open_support_desk(connection: Connection, agent: str, admin: str) -> None:

@@ -24,6 +24,13 @@ class RowOrder(StrEnum):
     NEWEST_FIRST = "newest-first"
 
 
+class UntypedRows(StrEnum):
+    """What the rows of a file with no type column are. As grants, negative ones still spend."""
+
+    GRANTS = "grants"
+    SPENDS = "spends"
+
+
 @dataclass(frozen=True)
 class Choices:
     """Whatever is left out is worked out from the file."""
@@ -37,6 +44,7 @@ class Choices:
     date_order: DateOrder | None = None
     number_style: NumberStyle | None = None
     row_order: RowOrder | None = None
+    untyped_rows: UntypedRows | None = None
 
 
 @dataclass(frozen=True)
@@ -83,6 +91,7 @@ class Layout:
     row_order: RowOrder | None
     # The file writes every spend with a minus sign.
     negative_spends: bool
+    untyped_rows: UntypedRows = UntypedRows.GRANTS
 
 
 class FileError(PointbookError):

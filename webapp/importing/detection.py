@@ -1,6 +1,7 @@
 """Working out how a file is written, from all of its values. It never guesses between readings."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from itertools import islice
@@ -15,6 +16,7 @@ from webapp.importing.choices import (
     Layout,
     Sheet,
     TextFormat,
+    UntypedRows,
 )
 from webapp.importing.dates import DateSurvey
 from webapp.importing.outcome import printable, quoted
@@ -22,6 +24,9 @@ from webapp.importing.vocabulary import TYPES, word
 
 _NO_CHOICES = Choices()
 _TYPE_SEARCH_ROWS = 10_000
+_SOUNDS_LIKE_SPENDS = re.compile(
+    r"(?<![a-z])(spen[dt]|redeem|redempt|withdraw|burn|debit|deduct|used(?![a-z]))|利用|使用|消費"
+)
 
 
 def detect(path: Path, choices: Choices = _NO_CHOICES, *, name: str | None = None) -> Layout:
@@ -143,16 +148,21 @@ def _survey(
     dates, points = DateSurvey(), numbers.NumberSurvey()
     spend_signs: set[int] = set()
     row_count = 0
+    is_untyped = "points" in places and "type" not in places
     for line, cells in tables.data_records(path, container, header):
         row_count += 1
         for place in date_places:
             dates.see(line, cells[place])
-        is_spend = "type" in places and TYPES.get(word(cells[places["type"]])) == "spend"
+        is_spend = is_untyped or (
+            "type" in places and TYPES.get(word(cells[places["type"]])) == "spend"
+        )
         for place in points_places:
             points.see(line, cells[place])
             if is_spend or place == places.get("spent"):
                 spend_signs.add(numbers.sign_of(cells[place]))
 
+    if is_untyped and not choices.untyped_rows and -1 not in spend_signs:
+        _require_no_hint_of_spends(name, container)
     delimiter = container.delimiter if isinstance(container, TextFormat) else None
     return Layout(
         path=path,
@@ -164,4 +174,16 @@ def _survey(
         number_style=choices.number_style or points.style(delimiter),
         row_order=choices.row_order,
         negative_spends=spend_signs - {0} == {-1},
+        untyped_rows=choices.untyped_rows or UntypedRows.GRANTS,
     )
+
+
+def _require_no_hint_of_spends(name: str, container: TextFormat | Sheet) -> None:
+    """Stop if only its name says that a file holds spends: they would become grants."""
+    for title in (name, container.name if isinstance(container, Sheet) else ""):
+        if _SOUNDS_LIKE_SPENDS.search(title.lower()):
+            raise ChoiceNeededError(
+                f"The name {quoted(title)} suggests spends, but no column gives the rows' type.",
+                "untyped_rows",
+                list(UntypedRows),
+            )

@@ -120,7 +120,7 @@ def _run(
             run_id=run_id if is_kept else None,
             refused=refused,
             totals=posted.totals,
-            duplicates=posted.replayed + runs.count_sound_rows(connection, list(repeats)),
+            duplicates=posted.replayed + runs.count_repeated_rows(connection, list(repeats)),
             rejected=rejected,
             skips=sum((source.skips for source in staged), Counter[str]()),
             problems=rejects.first_problems(),

@@ -9,7 +9,7 @@ from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 from webapp.importing import columns, dates, numbers, tables, vocabulary
-from webapp.importing.choices import Layout, TextFormat
+from webapp.importing.choices import Layout, TextFormat, UntypedRows
 from webapp.importing.rows import Fault, Kind, Reading, Row, Skip, UnreadableValueError
 from webapp.importing.vocabulary import word
 from webapp.importing.workbook import UNCALCULATED
@@ -163,7 +163,7 @@ class _Reader:
 
     def _type_name(self, cells: _Cells) -> str | None:
         """What the row says it is. With columns for earned and spent, the one in use says."""
-        type_name = "adjust"
+        type_name = "spend" if self._layout.untyped_rows is UntypedRows.SPENDS else "adjust"
         if "points" not in self._places:
             filled = [field for field in ("earned", "spent") if numbers.sign_of(cells[field])]
             written = [field for field in ("earned", "spent") if cells[field]]

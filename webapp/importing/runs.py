@@ -30,12 +30,34 @@ _REJECT_AS_BEFORE = """
         AND (r.source, r.number) = (%s, rejected.number) AND r.faults IS NULL
 """
 
+# The file is an earlier one with its rows reordered, or with its rejected rows mended or removed.
+_MARK_ROWS_POSTED_BEFORE = """
+    WITH whole AS (
+        SELECT sum(digest) AS digest, count(*) AS row_count FROM pg_temp.import_row
+        WHERE source = %(source)s
+    ), earlier AS (
+        SELECT CASE WHEN f.accepted_digest = whole.digest THEN '{}' ELSE f.rejected_rows END
+                   AS mended
+        FROM office.import_file f, whole
+        WHERE f.accepted_digest = whole.digest
+            OR (f.row_count = whole.row_count AND f.accepted_digest = whole.digest - (
+                SELECT sum(digest) FROM pg_temp.import_row
+                WHERE source = %(source)s AND number = ANY (f.rejected_rows)
+            ))
+        ORDER BY f.run_id DESC LIMIT 1
+    )
+    UPDATE pg_temp.import_row SET is_repeat = true
+    WHERE source = %(source)s AND EXISTS (SELECT FROM earlier)
+        AND number NOT IN (SELECT unnest(mended) FROM earlier)
+"""
+
 _RECORD_FILE = """
     INSERT INTO office.import_file (
-        run_id, position, name, sheet, sha256, rows_sha256, row_count, imported, rejected_rows
+        run_id, position, name, sheet, sha256, rows_sha256, row_count, imported, rejected_rows,
+        accepted_digest
     ) VALUES (%s, %s, %s, %s, %s, %s, %s, %s, ARRAY(
         SELECT number FROM pg_temp.import_row WHERE source = %s AND faults IS NOT NULL ORDER BY 1
-    ))
+    ), (SELECT sum(digest) FROM pg_temp.import_row WHERE source = %s AND faults IS NULL))
 """
 
 
@@ -45,7 +67,10 @@ def begin(connection: Connection, actor: str) -> int:
 
 
 def find_repeats(connection: Connection, sources: Sequence[Staged]) -> dict[int, Repeat]:
-    """By position, the sources that were imported before or are given twice."""
+    """By position, the sources that were imported before or are given twice.
+
+    In a mended copy of an earlier file, the rows that were posted then are marked.
+    """
     repeats: dict[int, Repeat] = {}
     seen: set[str] = set()
     for staged in sources:
@@ -56,12 +81,18 @@ def find_repeats(connection: Connection, sources: Sequence[Staged]) -> dict[int,
             repeats[staged.position] = Repeat(source.name, earlier[0])
         elif staged.row_count and staged.rows_sha256 in seen:
             repeats[staged.position] = Repeat(source.name, None)
+        else:
+            connection.execute(_MARK_ROWS_POSTED_BEFORE, {"source": staged.position})
         seen.add(staged.rows_sha256)
     return repeats
 
 
-def count_sound_rows(connection: Connection, positions: Sequence[int]) -> int:
-    query = "SELECT count(*) FROM pg_temp.import_row WHERE source = ANY (%s) AND faults IS NULL"
+def count_repeated_rows(connection: Connection, positions: Sequence[int]) -> int:
+    """The sound rows of the repeated sources at `positions`, and those marked in others."""
+    query = """
+        SELECT count(*) FROM pg_temp.import_row
+        WHERE (source = ANY (%s) OR is_repeat) AND faults IS NULL
+    """
     return int(fetch_value(connection, query, [list(positions)]))
 
 
@@ -72,7 +103,9 @@ def finish(
         source, position = staged.source, staged.position
         identity = [source.name, source.sheet, source.sha256, staged.rows_sha256]
         counts = [staged.row_count, posted.rows_by_source[position]]
-        connection.execute(_RECORD_FILE, [outcome.run_id, position, *identity, *counts, position])
+        connection.execute(
+            _RECORD_FILE, [outcome.run_id, position, *identity, *counts, position, position]
+        )
     connection.execute(
         "UPDATE office.import_run SET finished_at = clock_timestamp(),"
         " imported = %s, duplicates = %s, rejected = %s, skipped = %s, totals = %s WHERE id = %s",

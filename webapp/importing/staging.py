@@ -88,8 +88,10 @@ def stage(
             number += 1
             values = _values(reading.row)
             faults = json.dumps([asdict(f) for f in reading.faults]) if reading.faults else None
-            copy.write_row((position, number, reading.line, *values, faults))
-            digest.update(ascii(values).encode())
+            written = ascii(values).encode()
+            row_digest = int.from_bytes(hashlib.sha256(written).digest()[:7])
+            copy.write_row((position, number, reading.line, *values, faults, row_digest, False))
+            digest.update(written)
             direction.see(reading.row)
             kinds.add(reading.row.kind)
     on_rows(seen % _REPORT_EVERY)

@@ -11,7 +11,7 @@ from webapp.ledger.refusals import (
 )
 
 # The same characters as ledger.member_id trims.
-PADDING = " \t\r\n\u00a0\u3000"
+PADDING = " \t\r\n\u00a0\u200b\u3000\ufeff"
 
 _LISTED = "SELECT user_id AS id, name, email, ledger.balance(user_id) AS balance FROM ledger.member"
 

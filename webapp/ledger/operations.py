@@ -207,7 +207,7 @@ def _common(
     return {
         "user": member,
         "actor": actor,
-        "reference": reference,
+        "reference": reference and reference.strip(),
         "reason": reason,
         "note": note,
         "at": at,

@@ -1,5 +1,6 @@
 """Finding a member from what a customer can tell you."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from webapp.ledger.references import GENERATED_PREFIX
 from webapp.ledger.refusals import RefusalError, require_storable
 
 MAX_QUERY_LENGTH = 254
+_WORDS_BEFORE_A_NUMBER = re.compile(r"^\D*\s(?=\S*\d)")
 
 # Each way of matching stops at a few rows, so that one letter does not read the whole table.
 _SEARCH = r"""
@@ -77,7 +79,9 @@ def search_members(connection: Connection, text: str, limit: int) -> list[Match]
         )
     if not text:
         return []
-    typed_reference = unicodedata.normalize("NFKC", text).lstrip("#") or text
+    typed_reference = (
+        _WORDS_BEFORE_A_NUMBER.sub("", unicodedata.normalize("NFKC", text)).lstrip("#") or text
+    )
     key, lowered = connection.execute(
         'SELECT ledger.reference_key(%(r)s), lower(%(r)s COLLATE "C")', {"r": typed_reference}
     ).fetchall()[0]

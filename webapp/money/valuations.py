@@ -20,7 +20,7 @@ MAX_POINT_VALUE = 1_000_000
 MAX_NOTE_LENGTH = 200
 _VALUE_DECIMALS = 8
 _RATE_DECIMALS = 6
-_NUMBER = re.compile(r"[0-9]{1,12}(\.[0-9]{0,12})?|\.[0-9]{1,12}")
+_NUMBER = re.compile(r"([0-9]{1,12}|[1-9][0-9]{0,2}(,[0-9]{3})+)(\.[0-9]{0,12})?|\.[0-9]{1,12}")
 
 
 class Method(StrEnum):
@@ -177,6 +177,11 @@ def parse_rate(text: str, *, in_percent: bool = False) -> Decimal:
     """`0.95` or `95%`. With `in_percent`, the sign may be left out."""
     plain = unicodedata.normalize("NFKC", text).strip()
     rate = _parse_number(plain.removesuffix("%"))
+    if in_percent and rate and rate <= 1 and not plain.endswith("%"):
+        raise RefusalError(
+            "invalid_rate",
+            f"Write {show_rate(rate)} if you mean that, or else {plain}% with its sign.",
+        )
     if rate is not None and (in_percent or plain.endswith("%")):
         rate /= 100
     if rate is None or not 0 < rate <= 1 or rate != round(rate, _RATE_DECIMALS):
@@ -194,4 +199,4 @@ def show_rate(rate: Decimal) -> str:
 
 def _parse_number(text: str) -> Decimal | None:
     plain = unicodedata.normalize("NFKC", text).strip()
-    return Decimal(plain) if _NUMBER.fullmatch(plain) else None
+    return Decimal(plain.replace(",", "")) if _NUMBER.fullmatch(plain) else None

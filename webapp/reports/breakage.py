@@ -39,7 +39,8 @@ class Breakage:
 
     @property
     def rate(self) -> float | None:
-        return self.expired / self.matured if self.matured else None
+        """Without what lapsed, which reached expiry in another period."""
+        return self.unspent / self.matured if self.matured else None
 
 
 @dataclass(frozen=True)

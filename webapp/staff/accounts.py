@@ -27,6 +27,10 @@ def has_staff() -> bool:
     return db.session.scalar(select(Staff.id).limit(1)) is not None
 
 
+def has_admin() -> bool:
+    return db.session.scalar(select(Staff.id).filter_by(role=Role.ADMIN).limit(1)) is not None
+
+
 def find_by_email(email: str) -> Staff | None:
     try:
         address = parse_email(email).lower()
@@ -58,7 +62,7 @@ def add_staff(
 
 def add_first_admin(email: str, password: str, name: str | None) -> Staff:
     lock_roster()
-    if has_staff():
+    if has_admin():
         raise RefusalError("already_set_up", "Pointbook has already been set up. Sign in instead.")
     return add_staff(email, Role.ADMIN, password, name, actor="set-up link")
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 from psycopg.rows import dict_row
 
 from webapp.database.connection import Connection, fetch_value
-from webapp.importing.choices import Choices, DateOrder, NumberStyle, RowOrder
+from webapp.importing.choices import Choices, DateOrder, NumberStyle, RowOrder, UntypedRows
 from webapp.importing.outcome import Outcome, Progress, printable
 from webapp.importing.preview import Preview
 from webapp.importing.uploads import content
@@ -131,7 +131,12 @@ def _upload(row: dict[str, Any]) -> Upload:
 
 def _file(stored: dict[str, Any]) -> UploadedFile:
     choices = stored["choices"]
-    kinds = {"date_order": DateOrder, "number_style": NumberStyle, "row_order": RowOrder}
+    kinds = {
+        "date_order": DateOrder,
+        "number_style": NumberStyle,
+        "row_order": RowOrder,
+        "untyped_rows": UntypedRows,
+    }
     choices |= {name: kind(choices[name]) for name, kind in kinds.items() if choices.get(name)}
     preview = stored["preview"] and Preview(**stored["preview"])
     return UploadedFile(stored["position"], stored["name"], Choices(**choices), preview)

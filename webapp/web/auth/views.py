@@ -147,7 +147,7 @@ def setup(token: str) -> ResponseReturnValue:
     if (
         not expected
         or not hmac.compare_digest(token.encode(), expected.encode())
-        or accounts.has_staff()
+        or accounts.has_admin()
     ):
         abort(
             404,

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from flask import Blueprint, render_template, request, url_for
+from flask import Blueprint, flash, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from webapp.corrections import posting
+from webapp.corrections import posting, records
 from webapp.corrections.effects import preview
 from webapp.corrections.programme import read_programme
 from webapp.database.orm import connection, transaction
@@ -81,16 +81,15 @@ def _draft(
     form = form_type(programme.reasons, data=initial)
     target_id = target.id if target else None
     is_confirmed = "confirm" in request.form and not htmx.wants_fragment()
-    if (
-        is_confirmed
-        and form.validate_on_submit()
-        and (record_id := _submit(subject, form, target_id))
-    ):
-        return htmx.go_to(url_for("receipts.show", record_id=record_id))
+    if is_confirmed and form.validate_on_submit() and (sent := _submit(subject, form, target_id)):
+        if sent.is_repeat:
+            flash("This had already been sent, so it was not posted a second time.", "warning")
+        return htmx.go_to(url_for("receipts.show", record_id=sent.record_id))
 
     context = {
         "subject": subject,
         "target": target,
+        "earlier": records.todays_for(connection(), subject.member.id, 3),
         "threshold": programme.approval_threshold,
         **_preview(subject, form, target_id),
     }
@@ -99,7 +98,9 @@ def _draft(
     return render_form("corrections/draft.html", form, **context)
 
 
-def _submit(subject: Subject, form: CorrectionForm, target_id: int | None) -> int | None:
+def _submit(
+    subject: Subject, form: CorrectionForm, target_id: int | None
+) -> posting.Submitted | None:
     correction = form.correction(subject.member.id, target_id)
     try:
         with transaction() as writing:
@@ -117,7 +118,12 @@ def _submit(subject: Subject, form: CorrectionForm, target_id: int | None) -> in
 
 def _preview(subject: Subject, form: CorrectionForm, target_id: int | None) -> dict[str, object]:
     """The effect of the form as it stands, or why there is none."""
-    nothing: dict[str, object] = {"shown": None, "problem": None, "needs_approval": False}
+    nothing: dict[str, object] = {
+        "shown": None,
+        "seen": "",
+        "problem": None,
+        "needs_approval": False,
+    }
     for field in form.particulars:
         if field.process_errors:
             return nothing | {"problem": field.process_errors[0]}
@@ -130,9 +136,11 @@ def _preview(subject: Subject, form: CorrectionForm, target_id: int | None) -> d
     try:
         with transaction() as writing:
             effect = preview(writing, correction, signed_in().actor)
+            seen = posting.seal(writing, correction.member, effect)
     except RefusalError as refusal:
         return nothing | {"problem": str(refusal)}
     return nothing | {
         "shown": EffectView.of(subject, form.kind, effect),
+        "seen": seen,
         "needs_approval": posting.needs_approval(connection(), subject.member.id, effect),
     }

@@ -14,6 +14,7 @@ from webapp.ledger.refusals import RefusalError
 from webapp.money.valuations import read_policy
 from webapp.reports.periods import Period, month_end, parse_month
 from webapp.spreadsheets import Table
+from webapp.staff.actors import describe_actor
 from webapp.staff.roles import Permission
 from webapp.web.access import requires, signed_in
 from webapp.web.downloads import download_routes, table_download
@@ -68,13 +69,14 @@ def close(month: str) -> ResponseReturnValue:
 @download_routes(blueprint, "/closes")
 @requires(Permission.READ_REPORTS)
 def download(kind: str) -> Response:
-    header = ("month", *_POINTS, "revenue", "liability", "closed_by", "closed_at", "digest")
+    header = ("month", *_POINTS, "revenue", "liability", "closed_by", "closed_on", "digest")
+    zone = settings.read_settings(connection()).zone
     rows = [
         (
             one.month,
             *(one.points[name] for name in _POINTS),
             *((one.money.revenue, one.money.closing) if one.money else (None, None)),
-            *(one.closed_by, one.closed_at.isoformat(timespec="seconds"), one.digest),
+            *(describe_actor(one.closed_by), one.closed_at.astimezone(zone).date(), one.digest),
         )
         for one in records.all_closes(connection())
     ]
@@ -98,5 +100,6 @@ def _report(month: date, form: CloseForm) -> ResponseReturnValue:
         figures=closed.figures if closed else live,
         has_moved=closed is not None and closed.figures != live,
         months=[one for one in closable if one <= month],
+        unvalued=[] if closed else records.unvalued_months(connection(), month),
         policy=policy,
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 from wtforms import BooleanField, FieldList, SelectChoice, SelectField
 
-from webapp.importing.choices import Choices, DateOrder, NumberStyle, RowOrder
+from webapp.importing.choices import Choices, DateOrder, NumberStyle, RowOrder, UntypedRows
 from webapp.importing.limits import WORKBOOK_ROWS
 from webapp.importing.preview import Preview
 from webapp.importing.uploads.records import UploadedFile
@@ -23,11 +23,13 @@ _SELECTS: Mapping[str, Any] = {
     "date_order": DateOrder,
     "number_style": NumberStyle,
     "row_order": RowOrder,
+    "untyped_rows": UntypedRows,
 }
 _WHEN_UNSET = {
     "date_order": "As the dates show",
     "number_style": "As the numbers show",
     "row_order": "As the dates run",
+    "untyped_rows": "As their signs show",
 }
 
 
@@ -50,17 +52,20 @@ class ReadingForm(PostedForm):
     date_order = SelectField("Date order")
     number_style = SelectField("Number style")
     row_order = SelectField("Row order")
+    untyped_rows = SelectField("The rows are")
     columns = FieldList(SelectField(), label="Columns")
 
     def __init__(self, file: UploadedFile) -> None:
         self.file, self.preview = file, file.preview or Preview()
-        found = vars(self.preview) | {"row_order": file.choices.row_order}
+        found = vars(file.choices) | vars(self.preview)
         self._shown: dict[str, Any] = {name: found[name] or "" for name in _SELECTS}
         self._shown |= {"header_line": self.preview.header_line, "columns": self._shown_columns()}
         super().__init__(prefix=f"file{file.position}", data=self._shown)
 
         for name in ("encoding", "delimiter") if self.preview.sheets else ("sheet",):
             del self[name]
+        if "type" in self.preview.places or "points" not in self.preview.places:
+            del self["untyped_rows"]
         for name in _SELECTS.keys() & self._fields.keys():
             self._select(name).choices = _options(self._offered(name))
         for place, column in enumerate(self.columns):

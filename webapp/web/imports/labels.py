@@ -1,6 +1,6 @@
 """What the page calls each choice's values."""
 
-from webapp.importing.choices import DateOrder, NumberStyle, RowOrder
+from webapp.importing.choices import DateOrder, NumberStyle, RowOrder, UntypedRows
 from webapp.importing.decoding import JAPANESE, WESTERN
 from webapp.importing.delimited import DELIMITERS
 
@@ -50,4 +50,5 @@ OPTIONS: dict[str, dict[str, str]] = {
         NumberStyle.DECIMAL_COMMA: "1.000 is a thousand",
     },
     "row_order": {RowOrder.OLDEST_FIRST: "Oldest first", RowOrder.NEWEST_FIRST: "Newest first"},
+    "untyped_rows": {UntypedRows.GRANTS: "Grants", UntypedRows.SPENDS: "Spends"},
 }
