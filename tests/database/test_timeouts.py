@@ -68,7 +68,7 @@ def test_requests_have_timeouts_and_commands_have_none(app, database_url, connec
 def test_the_callers_of_stuck_members_leave_threads_for_everyone_else(
     app, shop, books, connection, database_url, limit, stuck_members
 ):
-    limit(lock=0.1, seated_lock=600)
+    limit(lock=0.1, seated_lock=600, long_wait=600)
     callers = [f"M{number % stuck_members}" for number in range(24)]
     for member in {"free", *callers}:
         books.of(member).grant(100)
@@ -117,6 +117,20 @@ def test_hurried_writes_that_time_out_do_not_keep_the_room_crowded(monkeypatch):
         assert room.is_crowded
     now = 11
     assert not room.is_crowded
+
+
+def test_the_room_calms_down_when_a_long_wait_gets_its_lock(limit):
+    room = timeouts.WaitingRoom()
+    for long_wait, has_waited, stays_crowded in (
+        (600, False, True),
+        (600, True, False),
+        (-1, False, False),
+    ):
+        limit(long_wait=long_wait)
+        room.note_lock_timeout()
+        with room.enter(has_waited=has_waited):
+            pass
+        assert room.is_crowded == stays_crowded
 
 
 def test_a_call_for_a_locked_member_times_out_and_can_be_sent_again(

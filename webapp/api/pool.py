@@ -50,12 +50,12 @@ class Pool:
 
         Changing the timeout costs round trips, so the first try is with the connection's own.
         """
-        if not self._room.is_crowded:
+        if tries_twice := not self._room.is_crowded:
             try:
                 return post()
             except LockNotAvailable:
                 self._room.note_lock_timeout()
-        with self._room.enter() as patience:
+        with self._room.enter(has_waited=tries_twice) as patience:
             connection.execute(timeouts.setting("SESSION", lock=patience))
             try:
                 return post()

@@ -20,6 +20,7 @@ LOCK_SECONDS = 2.0  # Over the second that PostgreSQL takes to report a deadlock
 SEATED_LOCK_SECONDS = 4.0
 CROWDED_LOCK_SECONDS = 0.05
 CROWDED_FOR_SECONDS = 10.0
+LONG_WAIT_SECONDS = 0.5
 SEATS = 3  # Of a worker's eight threads.
 
 TIMEOUT_ERRORS = (
@@ -47,7 +48,8 @@ class WaitingRoom:
 
     A timeout alone would let the callers of one locked member take every thread, over and over.
     So only a few writes have a seat, and wait long. Once a full wait has run out the room is
-    crowded, and those with no seat give up almost at once. A write to a free member never waits.
+    crowded, and those with no seat give up almost at once. It calms down with time, or as soon as
+    a long wait ends in getting the lock. A write to a free member never waits.
     """
 
     def __init__(self) -> None:
@@ -62,18 +64,23 @@ class WaitingRoom:
         self._crowded_until = time.monotonic() + CROWDED_FOR_SECONDS
 
     @contextmanager
-    def enter(self) -> Iterator[float]:
+    def enter(self, *, has_waited: bool = False) -> Iterator[float]:
         """Yields the seconds for which this write may wait for a lock."""
         is_seated = self._seats.acquire(blocking=False)
         is_hurried = self.is_crowded and not is_seated
         standing = CROWDED_LOCK_SECONDS if is_hurried else LOCK_SECONDS
+        entered_at, has_timed_out = time.monotonic(), False
         try:
             yield SEATED_LOCK_SECONDS if is_seated else standing
         except Exception as error:
-            # Even a busy member can outlast a hurried wait, and would keep the room crowded.
-            if isinstance(driver_error(error), psycopg.errors.LockNotAvailable) and not is_hurried:
-                self.note_lock_timeout()
+            has_timed_out = isinstance(driver_error(error), psycopg.errors.LockNotAvailable)
             raise
         finally:
             if is_seated:
                 self._seats.release()
+            was_long = has_waited or time.monotonic() - entered_at > LONG_WAIT_SECONDS
+            # Even a busy member can outlast a hurried wait, so that proves nothing.
+            if has_timed_out and not is_hurried:
+                self.note_lock_timeout()
+            elif was_long and is_seated:
+                self._crowded_until = -math.inf
