@@ -1,7 +1,7 @@
 """Real PostgreSQL for every test: one server per test process, and a new database per test.
 
 The server is the embedded one, unless TEST_DATABASE_URL names another (as a superuser).
-DATABASE_URL is never used, so the tests cannot touch a real ledger.
+Pointbook's own settings are cleared, so the tests cannot touch a real ledger or call its webhook.
 """
 
 import os
@@ -51,7 +51,10 @@ class Server:
 @pytest.fixture(scope="session", autouse=True)
 def _no_real_ledger(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.delenv("DATABASE_URL", raising=False)
+        for name in [
+            name for name in os.environ if name.startswith(("DATABASE_URL", "POINTBOOK_"))
+        ]:
+            patch.delenv(name)
         patch.setenv("POINTBOOK_HOME", str(tmp_path_factory.mktemp("home")))
         yield
 

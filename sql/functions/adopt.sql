@@ -19,8 +19,8 @@ END $$;
 -- Gives a sound bare dump the ledger's columns. Answers with how many allocations were added to
 -- another of the same grant and spend, since the ledger has one row for each pair.
 --
--- Grants and spends are numbered from one sequence, each in their old order and grants first. That
--- keeps FEFO's tie-break, and puts a grant before a spend of the same instant.
+-- Grants and spends are numbered from one sequence: grants in their old order, then spends by time.
+-- That keeps FEFO's tie-break, and puts a grant before a spend of the same instant.
 CREATE OR REPLACE FUNCTION office.fit_bare_dump() RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
     grants bigint := (SELECT count(*) FROM pg_temp.adopt_deposit);
@@ -38,7 +38,7 @@ BEGIN
     FROM pg_temp.bare_deposit;
 
     CREATE TEMPORARY TABLE adopt_withdraw ON COMMIT DROP AS
-    SELECT grants + row_number() OVER (ORDER BY id) AS id, id AS old_id, user_id, amount,
+    SELECT grants + row_number() OVER (ORDER BY created_at, id) AS id, id AS old_id, user_id, amount,
            created_at, created_at::date AS business_date, 'spend'::ledger.withdraw_kind AS kind,
            'adopted' AS actor, 'withdraw-' || id AS reference, reason, note, caused_by_id,
            reverses_id, grace_days, deposit_id, shortfall, cancelled_at, cancelled_by, cancel_reason

@@ -43,20 +43,27 @@ LANGUAGE sql AS $$
 $$;
 
 -- The balance that an entry left, with the entries it caused. A NULL id: all entries of that instant.
+--
+-- It works back from the present remainders and joins nothing, because a retry calls it while
+-- holding the member's lock. A member's withdraws are numbered in the order of their times.
 CREATE OR REPLACE FUNCTION ledger.balance_after(p_user text, p_at timestamptz, p_entry_id bigint)
-RETURNS bigint LANGUAGE plpgsql STABLE AS $$
+RETURNS bigint LANGUAGE plpgsql STABLE SET enable_sort = off AS $$
 DECLARE
     posted_on date := ledger.business_date(p_at);
+    last_withdraw_id bigint := coalesce((
+        SELECT w.id FROM ledger.withdraw w
+        WHERE w.user_id = p_user
+            AND (w.created_at, coalesce(w.caused_by_id, w.id)) <= (p_at, coalesce(p_entry_id, w.id))
+        ORDER BY w.id DESC LIMIT 1
+    ), 0);
 BEGIN
     RETURN (
-        SELECT coalesce(sum(d.amount), 0) FROM ledger.deposit d
-        WHERE d.user_id = p_user AND d.expiration_date >= posted_on
-            AND (d.created_at, coalesce(d.caused_by_id, d.id)) <= (p_at, coalesce(p_entry_id, d.id))
-    ) - (
-        SELECT coalesce(sum(a.amount), 0)
-        FROM ledger.deposit_withdraw a
-        JOIN ledger.withdraw w ON w.user_id = a.user_id AND w.id = a.withdraw_id
-        WHERE a.user_id = p_user AND a.expiration_date >= posted_on
-            AND (w.created_at, coalesce(w.caused_by_id, w.id)) <= (p_at, coalesce(p_entry_id, w.id))
+        SELECT coalesce(sum(d.remaining), 0) - coalesce(sum(d.amount) FILTER (
+            WHERE (d.created_at, coalesce(d.caused_by_id, d.id)) > (p_at, coalesce(p_entry_id, d.id))
+        ), 0)
+        FROM ledger.deposit d WHERE d.user_id = p_user AND d.expiration_date >= posted_on
+    ) + (
+        SELECT coalesce(sum(a.amount) FILTER (WHERE a.expiration_date >= posted_on), 0)
+        FROM ledger.deposit_withdraw a WHERE a.user_id = p_user AND a.withdraw_id > last_withdraw_id
     );
 END $$;

@@ -3,17 +3,20 @@
 CREATE OR REPLACE FUNCTION ledger.returns_of(p_user text, p_cancellation_id bigint)
 RETURNS TABLE (grant_id bigint, expires_on date, points bigint, revoked bigint, lapsed bigint)
 LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    revocation_ids bigint[] := ARRAY(
+        SELECT w.id FROM ledger.withdraw w
+        WHERE w.user_id = p_user AND w.deposit_id IS NOT NULL AND w.caused_by_id = p_cancellation_id
+    );
 BEGIN
     RETURN QUERY
     SELECT a.deposit_id, a.expiration_date, -a.amount, collected.amount,
            CASE WHEN a.expiration_date < a.business_date THEN -a.amount - collected.amount ELSE 0 END
     FROM ledger.deposit_withdraw a,
     LATERAL (
-        SELECT coalesce(sum(taken.amount), 0)::bigint AS amount
-        FROM ledger.withdraw w
-        JOIN ledger.deposit_withdraw taken ON taken.user_id = w.user_id AND taken.withdraw_id = w.id
-        WHERE w.user_id = p_user AND w.deposit_id IS NOT NULL AND w.caused_by_id = p_cancellation_id
-            AND taken.deposit_id = a.deposit_id
+        SELECT coalesce(sum(taken.amount) FILTER (WHERE taken.deposit_id = a.deposit_id), 0)::bigint AS amount
+        FROM ledger.deposit_withdraw taken
+        WHERE taken.user_id = p_user AND taken.withdraw_id = ANY (revocation_ids)
     ) collected
     WHERE a.user_id = p_user AND a.withdraw_id = p_cancellation_id
     ORDER BY a.expiration_date DESC, a.deposit_id DESC;

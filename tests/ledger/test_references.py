@@ -80,3 +80,24 @@ def test_a_refused_write_does_not_use_up_its_reference(books):
 def test_pasted_padding_makes_no_other_reference_or_member(books):
     books.grant(100, reference="o1")
     assert books.of("\ufeffM1\u200b").grant(100, reference=" o1 ").replayed
+
+
+def rows_read(connection):
+    query = """
+        SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class
+        WHERE relnamespace = 'ledger'::regnamespace
+    """
+    return connection.execute(query).fetchone()[0]
+
+
+def test_a_retry_does_not_read_a_busy_members_history(books, connection):
+    books.grant(1000)
+    # Enough calls for the plans to be cached while the tables are small.
+    for _ in range(10):
+        books.spend(1, reference="first")
+    connection.execute("SELECT ledger.spend('M1', 1) FROM generate_series(1, 500)")
+    posted = books.spend(1, reference="last")
+    with connection.transaction():
+        before = rows_read(connection)
+        assert books.spend(1, reference="last").balance == posted.balance
+        assert rows_read(connection) - before < 100
