@@ -19,11 +19,11 @@ services:
 
   app:
     build: .
+    env_file: .env
     environment:
       DATABASE_URL: postgresql://pointbook@database/pointbook
       # Outside the URL, where some characters would need escaping.
       PGPASSWORD: "${POSTGRES_PASSWORD:?put a long random password in .env}"
-      POINTBOOK_METRICS_TOKEN: "${POINTBOOK_METRICS_TOKEN:-}"
     ports:
       - "127.0.0.1:8000:8000"
     volumes:

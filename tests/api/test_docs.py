@@ -22,6 +22,7 @@ def blocks(language):
 
 
 def documents(text):
+    text = re.sub(r'("request_id": ?)"\w+"', r'\1"random"', text)
     while text := text.strip():
         document, end = json.JSONDecoder().raw_decode(text)
         yield document

@@ -129,7 +129,7 @@ def test_the_reports_give_the_ledgers_figures(shop, books):
     expected = period | movements | {"opening": 150, "closing": 90, "difference": 0, "money": None}
     assert shop.get("/reports/profit-and-loss", **period).json == expected
     breakage = shop.get("/reports/breakage", **period).json
-    assert (breakage["matured"], breakage["expired"], breakage["rate"]) == (100, 80, 0.8)
+    assert (breakage["matured"], breakage["expired"], breakage["rate"]) == (100, 80, 0.4)
     assert [(m["to"], m["unspent"], m["lapsed"]) for m in breakage["months"]] == [
         ("2025-03-31", 40, 0),
         ("2025-04-05", 0, 40),

@@ -224,6 +224,7 @@ class Problem(_Answer):
     status = _number("The HTTP status.")
     code = _text("The kind of problem, for a program to branch on.")
     detail = _text("What happened this time. The wording may change.")
+    request_id = _text("Finds this request in the server's log.")
     errors = fields.Nested(
         FieldError, many=True, metadata={"description": "Only with `invalid_request`."}
     )
