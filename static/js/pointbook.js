@@ -56,8 +56,14 @@ document.addEventListener("click", (event) => {
   else window.print();
 });
 
-// A field that opens with a value is ready to be typed over.
-document.querySelector(".draft [autofocus]")?.select();
+// What was typed before the scripts loaded still gets its preview or its search. A field that opens
+// with a value, and is as yet untouched, is ready to be typed over.
+window.addEventListener("load", () => {
+  for (const field of document.querySelectorAll("[hx-trigger^=input] input, input[hx-trigger^=input]")) {
+    if (field.value !== field.defaultValue) field.dispatchEvent(new Event("input", { bubbles: true }));
+    else if (field.matches(".draft [autofocus]:focus, .draft:not(:focus-within) [autofocus]")) field.select();
+  }
+});
 
 htmx.onLoad((root) => {
   root.querySelectorAll("[data-opens]").forEach((link) => link.setAttribute("aria-expanded", "false"));

@@ -76,3 +76,16 @@ def test_back_from_a_receipt_does_not_leave_another_refund_ready_to_post(books, 
     page.go_back()
     expect(page.locator("main")).to_contain_text("Already today: Cancellation of 70 points")
     expect(page.get_by_label("Reason")).to_have_value("")
+
+
+def test_what_is_typed_before_the_scripts_load_is_previewed(books, browse):
+    spend = split_spend(books).spend
+    page = browse("support")
+    held = []
+    page.route("**/htmx.min.js", lambda route: held.append(route))
+    page.goto(f"/members/M1/spends/{spend.id}/cancel", wait_until="commit")
+    page.get_by_label("Points to return").fill("70")
+    while not held:
+        page.wait_for_timeout(10)
+    held[0].continue_()
+    expect(page.locator("#preview .change")).to_contain_text("+70")
