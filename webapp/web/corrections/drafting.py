@@ -89,13 +89,13 @@ def _draft(
     context = {
         "subject": subject,
         "target": target,
-        "earlier": records.todays_for(connection(), subject.member.id, 3),
         "threshold": programme.approval_threshold,
         **_preview(subject, form, target_id),
     }
     if htmx.wants_fragment():
         return render_template("corrections/preview.html", form=form, **context)
-    return render_form("corrections/draft.html", form, **context)
+    earlier = records.todays_for(connection(), subject.member.id, 3)
+    return render_form("corrections/draft.html", form, earlier=earlier, **context)
 
 
 def _submit(

@@ -2,7 +2,6 @@
 
 from flask import Blueprint, render_template
 
-from webapp.checks import runs
 from webapp.closing.records import closable_months
 from webapp.corrections import records
 from webapp.database.orm import connection
@@ -49,5 +48,4 @@ def _headline_figures() -> dict[str, object]:
         "chart": movements_chart(year.parts, year.unit),
         "money": money_as_of(connection(), sheet.today),
         "closable": closable_months(connection()),
-        "verdict": runs.latest_verdict(connection()),
     }
