@@ -23,6 +23,8 @@ LANGUAGE sql IMMUTABLE AS $$
         ('ledger.deposit',           NULL, 'SELECT'),
         ('ledger.withdraw',          NULL, 'SELECT'),
         ('ledger.deposit_withdraw',  NULL, 'SELECT'),
+        ('ledger.all_deposit',       NULL, 'SELECT'),
+        ('ledger.all_deposit_withdraw', NULL, 'SELECT'),
         ('ledger.totals_watermark',  NULL, 'SELECT'),
         ('ledger.daily_movement',    NULL, 'SELECT'),
         ('ledger.daily_cohort',      NULL, 'SELECT'),

@@ -20,10 +20,10 @@ CREATE OR REPLACE FUNCTION ledger.holdings(p_user text, p_day date, p_first_expi
 RETURNS TABLE (expires_on date, points bigint) LANGUAGE sql STABLE AS $$
     SELECT expiration_date, sum(amount)::bigint
     FROM (
-        SELECT d.expiration_date, d.amount FROM ledger.deposit d
+        SELECT d.expiration_date, d.amount FROM ledger.all_deposit d
         WHERE d.user_id = p_user AND d.expiration_date >= p_first_expiry AND d.business_date <= p_day
         UNION ALL
-        SELECT a.expiration_date, -a.amount FROM ledger.deposit_withdraw a
+        SELECT a.expiration_date, -a.amount FROM ledger.all_deposit_withdraw a
         WHERE a.user_id = p_user AND a.expiration_date >= p_first_expiry AND a.business_date <= p_day
     ) movements
     GROUP BY expiration_date
@@ -61,9 +61,9 @@ BEGIN
         SELECT coalesce(sum(d.remaining), 0) - coalesce(sum(d.amount) FILTER (
             WHERE (d.created_at, coalesce(d.caused_by_id, d.id)) > (p_at, coalesce(p_entry_id, d.id))
         ), 0)
-        FROM ledger.deposit d WHERE d.user_id = p_user AND d.expiration_date >= posted_on
+        FROM ledger.all_deposit d WHERE d.user_id = p_user AND d.expiration_date >= posted_on
     ) + (
         SELECT coalesce(sum(a.amount) FILTER (WHERE a.expiration_date >= posted_on), 0)
-        FROM ledger.deposit_withdraw a WHERE a.user_id = p_user AND a.withdraw_id > last_withdraw_id
+        FROM ledger.all_deposit_withdraw a WHERE a.user_id = p_user AND a.withdraw_id > last_withdraw_id
     );
 END $$;

@@ -48,7 +48,7 @@ BEGIN
     SELECT greatest(ledger.clock(), max(m.last_entry_at)) INTO posted_at FROM unnest(existing) m;
 
     WITH entries AS MATERIALIZED (
-        SELECT nextval('ledger.entry_id') AS id, e.*, ledger.whole_points(e.points) AS amount,
+        SELECT ledger.new_id(e.user_id) AS id, e.*, ledger.whole_points(e.points) AS amount,
                CASE WHEN NOT e.is_spend THEN
                    ledger.grant_expiry(e.expires_on, e.business_date, settings.default_expiry_months)
                END AS expiration_date,

@@ -18,7 +18,7 @@ BEGIN
     SELECT max(w.created_at) INTO account.last_withdraw_at
     FROM ledger.withdraw w WHERE w.user_id = account.user_id;
     SELECT greatest(max(d.created_at), account.last_withdraw_at) INTO account.last_entry_at
-    FROM ledger.deposit d WHERE d.user_id = account.user_id;
+    FROM ledger.all_deposit d WHERE d.user_id = account.user_id;
 
     -- Counted from the day of the newest entry, as that entry left it, since an import may go on from there.
     account.next_expiry := '-infinity';

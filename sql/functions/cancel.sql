@@ -12,10 +12,10 @@ BEGIN
     RETURN QUERY
     SELECT a.deposit_id, a.expiration_date, -a.amount, collected.amount,
            CASE WHEN a.expiration_date < a.business_date THEN -a.amount - collected.amount ELSE 0 END
-    FROM ledger.deposit_withdraw a,
+    FROM ledger.all_deposit_withdraw a,
     LATERAL (
         SELECT coalesce(sum(taken.amount) FILTER (WHERE taken.deposit_id = a.deposit_id), 0)::bigint AS amount
-        FROM ledger.deposit_withdraw taken
+        FROM ledger.all_deposit_withdraw taken
         WHERE taken.user_id = p_user AND taken.withdraw_id = ANY (revocation_ids)
     ) collected
     WHERE a.user_id = p_user AND a.withdraw_id = p_cancellation_id
@@ -94,7 +94,7 @@ BEGIN
         id := reversal.id;
         balance := ledger.balance_after(account.user_id, reversal.created_at, id);
         SELECT jsonb_agg(r) INTO returns FROM ledger.returns_of(account.user_id, id) r;
-        SELECT d.id, d.expiration_date INTO grace_grant_id, grace_expires_on FROM ledger.deposit d
+        SELECT d.id, d.expiration_date INTO grace_grant_id, grace_expires_on FROM ledger.all_deposit d
         WHERE d.user_id = account.user_id AND d.caused_by_id = reversal.id
             AND d.expiration_date = reversal.business_date + reversal.grace_days;
         RETURN;
@@ -118,11 +118,11 @@ BEGIN
     reversal.business_date := ledger.entry_date(reversal.created_at);
     account := ledger.account_on(account, reversal.created_at, reversal.business_date);
     INSERT INTO ledger.withdraw AS w (
-        user_id, kind, amount, reverses_id, grace_days, created_at, business_date,
+        id, user_id, kind, amount, reverses_id, grace_days, created_at, business_date,
         reference, actor, reason, note
     ) VALUES (
-        account.user_id, 'cancellation', -points, p_spend_id, days_of_grace, reversal.created_at,
-        reversal.business_date, p_reference, p_actor, p_reason, p_note
+        ledger.new_id(account.user_id), account.user_id, 'cancellation', -points, p_spend_id,
+        days_of_grace, reversal.created_at, reversal.business_date, p_reference, p_actor, p_reason, p_note
     ) RETURNING w.* INTO reversal;
     id := reversal.id;
 
@@ -138,13 +138,20 @@ BEGIN
             SELECT a.deposit_id, a.expiration_date,
                    (least(sum(a.amount) OVER last_first, cancelled + points)
                     - greatest(sum(a.amount) OVER last_first - a.amount, cancelled))::bigint AS share
-            FROM ledger.deposit_withdraw a
+            FROM ledger.all_deposit_withdraw a
             WHERE a.user_id = account.user_id AND a.withdraw_id = p_spend_id
             WINDOW last_first AS (ORDER BY a.expiration_date DESC, a.deposit_id DESC)
         ) shares
         WHERE share > 0
         ORDER BY expiration_date DESC, deposit_id DESC
     LOOP
+        IF source.expiration_date < reversal.business_date THEN
+            PERFORM ledger.refuse(
+                'archived', 'This would return points to grant #%s, which expired on %s and is in the '
+                'archive. Cancel fewer points, or give goodwill points instead.',
+                source.deposit_id::text, ledger.show(source.expiration_date)
+            ) FROM ledger.settings s WHERE source.expiration_date <= s.archived_through;
+        END IF;
         INSERT INTO ledger.deposit_withdraw (
             user_id, withdraw_id, expiration_date, deposit_id, amount, business_date
         ) VALUES (
@@ -171,11 +178,11 @@ BEGIN
     IF days_of_grace IS NOT NULL AND all_lapsed > 0 THEN
         grace_expires_on := reversal.business_date + days_of_grace;
         INSERT INTO ledger.deposit AS d (
-            user_id, kind, amount, remaining, expiration_date, category, caused_by_id, created_at,
+            id, user_id, kind, amount, remaining, expiration_date, category, caused_by_id, created_at,
             business_date, actor, reason
         ) VALUES (
-            account.user_id, 'grace', all_lapsed, all_lapsed, grace_expires_on, 'goodwill', id,
-            reversal.created_at, reversal.business_date, p_actor, p_reason
+            ledger.new_id(account.user_id), account.user_id, 'grace', all_lapsed, all_lapsed,
+            grace_expires_on, 'goodwill', id, reversal.created_at, reversal.business_date, p_actor, p_reason
         ) RETURNING d.id INTO grace_grant_id;
         account.balance := account.balance + all_lapsed;
         account.next_expiry := least(account.next_expiry, grace_expires_on);

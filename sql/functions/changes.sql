@@ -17,7 +17,7 @@ $$;
 CREATE OR REPLACE FUNCTION ledger.grant_date(p_user text, p_grant_id bigint) RETURNS date
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
-    RETURN (SELECT d.business_date FROM ledger.deposit d WHERE d.user_id = p_user AND d.id = p_grant_id);
+    RETURN (SELECT d.business_date FROM ledger.all_deposit d WHERE d.user_id = p_user AND d.id = p_grant_id);
 END $$;
 
 -- A grant's cohort: its month of issue, which an extension takes from its original.
@@ -34,7 +34,7 @@ CREATE OR REPLACE FUNCTION ledger.grants_with_cohort() RETURNS TABLE (
 ) LANGUAGE sql STABLE AS $$
     SELECT d.user_id, d.id, d.kind, d.amount, d.business_date, d.expiration_date,
            ledger.cohort_of(d.user_id, d.origin_id, d.business_date), d.category
-    FROM ledger.deposit d
+    FROM ledger.all_deposit d
 $$;
 
 CREATE OR REPLACE FUNCTION ledger.allocations_with_cohort() RETURNS TABLE (
@@ -44,8 +44,8 @@ CREATE OR REPLACE FUNCTION ledger.allocations_with_cohort() RETURNS TABLE (
     SELECT a.user_id, a.withdraw_id, a.amount, a.business_date, a.expiration_date,
            ledger.cohort_of(a.user_id, d.origin_id, coalesce(d.business_date, a.business_date)),
            coalesce(d.category, 'earned')
-    FROM ledger.deposit_withdraw a
-    LEFT JOIN ledger.deposit d
+    FROM ledger.all_deposit_withdraw a
+    LEFT JOIN ledger.all_deposit d
         ON (d.user_id, d.expiration_date, d.id) = (a.user_id, a.expiration_date, a.deposit_id)
 $$;
 
@@ -53,17 +53,17 @@ CREATE OR REPLACE FUNCTION ledger.movement_changes()
 RETURNS TABLE (entry_id bigint, movement ledger.movement, day date, points bigint)
 LANGUAGE sql STABLE AS $$
     SELECT d.id, 'granted'::ledger.movement, d.business_date, d.amount
-    FROM ledger.deposit d WHERE d.kind <> 'extension'
+    FROM ledger.all_deposit d WHERE d.kind <> 'extension'
     UNION ALL
     SELECT w.id, CASE w.kind WHEN 'spend' THEN 'spent'::ledger.movement
                              WHEN 'cancellation' THEN 'returned' ELSE 'revoked' END,
            w.business_date, CASE w.kind WHEN 'cancellation' THEN -w.amount ELSE w.amount END
     FROM ledger.withdraw w WHERE w.kind <> 'extension'
     UNION ALL
-    SELECT d.id, 'due'::ledger.movement, d.expiration_date, d.amount FROM ledger.deposit d
+    SELECT d.id, 'due'::ledger.movement, d.expiration_date, d.amount FROM ledger.all_deposit d
     UNION ALL
     SELECT a.withdraw_id, 'lapsed'::ledger.movement, a.business_date, -a.amount
-    FROM ledger.deposit_withdraw a WHERE a.business_date > a.expiration_date
+    FROM ledger.all_deposit_withdraw a WHERE a.business_date > a.expiration_date
 $$;
 
 CREATE OR REPLACE FUNCTION ledger.holding_changes() RETURNS TABLE (

@@ -56,7 +56,7 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
                    id, ledger.show(expiration_date), ledger.show(business_date))
     END
     FROM (
-        SELECT *, (created_at AT TIME ZONE (SELECT time_zone FROM ledger.settings))::date AS posted_on
+        SELECT *, (created_at AT TIME ZONE (SELECT time_zone FROM settings))::date AS posted_on
         FROM ledger.entries_to_check(p_after)
     ) entries
     WHERE business_date <> posted_on OR expiration_date < business_date

@@ -1,5 +1,3 @@
--- The checks that compare what is stored for speed with the three tables.
-
 -- Every cached remainder and balance equals what the three tables give. A balance depends on all
 -- of a member's grants, so only a full run compares those.
 CREATE OR REPLACE FUNCTION ledger.check_caches_match_ledger(p_after bigint)
@@ -13,25 +11,25 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
                sum(g.remaining) FILTER (WHERE g.expiration_date >= m.next_expiry) AS balance,
                max(g.expiration_date) FILTER (WHERE g.expiration_date < m.next_expiry AND g.remaining > 0)
                    AS last_left_out
-        FROM grants g LEFT JOIN ledger.member m USING (user_id)
+        FROM grants g LEFT JOIN member m USING (user_id)
         GROUP BY user_id
     ), withdrawn AS (
         SELECT user_id, max(created_at) AS last_at, max(business_date) AS last_day
-        FROM ledger.withdraw GROUP BY user_id
+        FROM withdraw GROUP BY user_id
     ), members AS (
         SELECT user_id, CASE
             WHEN m.balance IS NULL THEN 'There are grants with this member id, but there is no such member.'
             WHEN m.balance <> coalesce(h.balance, 0) THEN
                 format('The cached balance is %s points, but the ledger gives %s.',
                        ledger.show(m.balance), ledger.show(coalesce(h.balance, 0)))
-            WHEN h.last_left_out >= greatest(h.last_day, w.last_day) THEN
+            WHEN h.last_left_out >= greatest(h.last_day, w.last_day, m.recounted_on) THEN
                 format('The cached balance leaves out points that are valid until %s.',
                        ledger.show(h.last_left_out))
             WHEN (m.last_entry_at, m.last_withdraw_at)
                 IS DISTINCT FROM (greatest(h.last_at, w.last_at), w.last_at) THEN
                 'The cached time of the latest entry is not that of the latest entry.'
         END AS problem
-        FROM ledger.member m FULL JOIN held h USING (user_id) LEFT JOIN withdrawn w USING (user_id)
+        FROM member m FULL JOIN held h USING (user_id) LEFT JOIN withdrawn w USING (user_id)
     )
     SELECT user_id, id, format(
         'The cached remainder of grant #%s is %s points, but the ledger gives %s.',
@@ -41,50 +39,3 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
     UNION ALL
     SELECT user_id, NULL, problem FROM members WHERE p_after IS NULL AND problem IS NOT NULL
 $$;
-
--- The stored totals equal the entries up to the watermark, and the snapshots equal those totals.
--- A fault here belongs to no one member. A total mixes old entries with new, so it reads them all
--- whatever p_after is, and an incremental run leaves it out.
-CREATE OR REPLACE FUNCTION ledger.check_totals_match_ledger(p_after bigint)
-RETURNS TABLE (user_id text, entry_id bigint, problem text)
-LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan SET enable_sort = off AS $$
-DECLARE
-    start bigint := ledger.before_all_entries();
-    totalled bigint := ledger.totalled_through();
-BEGIN
-    RETURN QUERY
-    WITH holdings AS MATERIALIZED (
-        SELECT * FROM ledger.sum_holdings(start, totalled)
-    ), snapshots AS (
-        SELECT s.day, h.expires_on, h.cohort, h.category, sum(h.points) AS points
-        FROM (SELECT DISTINCT day FROM ledger.month_snapshot) s
-        JOIN holdings h ON h.day <= s.day AND h.expires_on > s.day
-        GROUP BY 1, 2, 3, 4 HAVING sum(h.points) <> 0
-    ), faults (what, day) AS (
-        SELECT 'P&L totals', day
-        FROM ledger.daily_movement stored
-        FULL JOIN ledger.sum_movements(start, totalled) truth USING (movement, day)
-        WHERE stored IS DISTINCT FROM truth
-        UNION
-        SELECT 'totals by month of issue', day
-        FROM ledger.daily_cohort stored
-        FULL JOIN ledger.sum_cohorts(start, totalled) truth USING (day, cohort, category)
-        WHERE stored IS DISTINCT FROM truth
-        UNION
-        SELECT 'balance sheet totals', day
-        FROM ledger.daily_holding stored
-        FULL JOIN holdings truth USING (day, expires_on, cohort, category)
-        WHERE stored.points IS DISTINCT FROM truth.points
-        UNION
-        SELECT 'month-end balances', day
-        FROM ledger.month_snapshot stored
-        FULL JOIN snapshots truth USING (day, expires_on, cohort, category)
-        WHERE stored.points IS DISTINCT FROM truth.points
-    )
-    SELECT '', NULL::bigint,
-           format('The stored %s for %s differ from the entries.', what, ledger.show(day))
-    FROM faults
-    UNION ALL
-    SELECT '', NULL, format('The totals claim entries up to #%s, which is not posted yet.', totalled)
-    FROM ledger.entry_id s WHERE totalled > s.last_value;
-END $$;

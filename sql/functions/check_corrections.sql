@@ -3,7 +3,7 @@
 -- One withdraw, or no row. OFFSET keeps it a lookup: a join may read all of the member's each time.
 CREATE OR REPLACE FUNCTION ledger.linked_withdraw(p_user text, p_id bigint)
 RETURNS SETOF ledger.withdraw LANGUAGE sql STABLE AS $$
-    SELECT * FROM ledger.withdraw WHERE user_id = p_user AND id = p_id OFFSET 0
+    SELECT * FROM withdraw WHERE user_id = p_user AND id = p_id OFFSET 0
 $$;
 
 -- A cancellation reverses an earlier spend, last drawn first. Together they never exceed the spend,
@@ -11,15 +11,15 @@ $$;
 CREATE OR REPLACE FUNCTION ledger.check_cancellations_mirror_spends(p_after bigint)
 RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE AS $$
     WITH spends AS (
-        SELECT user_id, reverses_id AS id FROM ledger.withdraw
+        SELECT user_id, reverses_id AS id FROM withdraw
         WHERE reverses_id IS NOT NULL AND ledger.is_in_scope(id, p_after)
         UNION
-        SELECT user_id, id FROM ledger.withdraw
+        SELECT user_id, id FROM withdraw
         WHERE num_nonnulls(cancelled_at, cancelled_by, cancel_reason) > 0 AND ledger.is_in_scope(id, p_after)
     ), totals AS (
         SELECT s.*, c.cancelled, c.last_id
         FROM spends, ledger.linked_withdraw(spends.user_id, spends.id) s, LATERAL (
-            SELECT coalesce(-sum(amount), 0) AS cancelled, max(id) AS last_id FROM ledger.withdraw
+            SELECT coalesce(-sum(amount), 0) AS cancelled, max(id) AS last_id FROM withdraw
             WHERE user_id = s.user_id AND reverses_id = s.id
         ) c
     ), faults (user_id, id, problem) AS (
@@ -29,7 +29,7 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
             WHEN (s.kind = 'spend' AND (s.created_at, s.id) < (c.created_at, c.id)) IS NOT TRUE THEN
                 format('Cancellation #%s does not reverse an earlier spend of this member.', c.id)
         END
-        FROM ledger.withdraw c
+        FROM withdraw c
         LEFT JOIN ledger.linked_withdraw(c.user_id, c.reverses_id) s ON true
         WHERE (c.kind = 'cancellation' OR num_nonnulls(c.reverses_id, c.grace_days) > 0)
             AND ledger.is_in_scope(c.id, p_after)
@@ -70,14 +70,14 @@ LANGUAGE sql STABLE AS $$
         SELECT c.*, a.deposit_id, -a.amount AS returned
         FROM (
             SELECT id, -amount AS points, -sum(amount) OVER (ORDER BY created_at, id) AS ends
-            FROM ledger.withdraw WHERE user_id = p_user AND reverses_id = p_spend_id
+            FROM withdraw WHERE user_id = p_user AND reverses_id = p_spend_id
         ) c, LATERAL (
-            SELECT * FROM ledger.deposit_withdraw WHERE user_id = p_user AND withdraw_id = c.id OFFSET 0
+            SELECT * FROM all_deposit_withdraw WHERE user_id = p_user AND withdraw_id = c.id OFFSET 0
         ) a
     ) back
     LEFT JOIN (
         SELECT deposit_id, amount, sum(amount) OVER (ORDER BY expiration_date DESC, deposit_id DESC) AS ends
-        FROM ledger.deposit_withdraw WHERE user_id = p_user AND withdraw_id = p_spend_id
+        FROM all_deposit_withdraw WHERE user_id = p_user AND withdraw_id = p_spend_id
     ) taken USING (deposit_id)
 $$;
 
@@ -90,12 +90,13 @@ LANGUAGE sql STABLE AS $$
     FROM (
         SELECT user_id, id, d.effect
         FROM (
-            SELECT user_id, id FROM ledger.withdraw
+            SELECT user_id, id FROM withdraw
             WHERE CASE p_kind WHEN 'grace' THEN kind = 'cancellation' ELSE kind = 'extension' END
                 AND ledger.is_in_scope(id, p_after)
         ) w
         FULL JOIN (
-            SELECT user_id, caused_by_id AS id, d AS effect FROM ledger.deposit d
+            SELECT user_id, caused_by_id AS id, ROW(d.*)::ledger.deposit AS effect
+            FROM all_deposit d
             WHERE kind = p_kind AND ledger.is_in_scope(d.id, p_after)
         ) d USING (user_id, id)
     ) pairs
@@ -125,9 +126,9 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
         END AS problem
         FROM ledger.causes_to_check('extension', p_after) e
         LEFT JOIN LATERAL (
-            SELECT * FROM ledger.deposit
+            SELECT * FROM all_deposit
             WHERE user_id = e.user_id AND id = (cause).deposit_id AND expiration_date = (
-                SELECT a.expiration_date FROM ledger.deposit_withdraw a
+                SELECT a.expiration_date FROM all_deposit_withdraw a
                 WHERE (a.user_id, a.withdraw_id, a.deposit_id, a.amount)
                     = (e.user_id, (cause).id, (cause).deposit_id, (cause).amount)
                 LIMIT 1
@@ -136,7 +137,7 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
         ) source ON true
         UNION ALL
         SELECT user_id, id, format('Grant #%s has a link that its kind of grant cannot have.', id)
-        FROM ledger.deposit
+        FROM all_deposit
         WHERE (origin_id IS NOT NULL AND kind <> 'extension' OR caused_by_id IS NOT NULL AND kind = 'grant')
             AND ledger.is_in_scope(id, p_after)
     ) extensions
@@ -163,18 +164,18 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
         FROM ledger.causes_to_check('grace', p_after) g, LATERAL (
             -- What went back to expired grants, less what a shortfall then took from them.
             SELECT coalesce(sum(-a.amount - (
-                SELECT coalesce(sum(r.amount), 0) FROM ledger.withdraw r
+                SELECT coalesce(sum(r.amount), 0) FROM withdraw r
                 WHERE r.user_id = a.user_id AND r.caused_by_id = a.withdraw_id AND r.deposit_id = (
-                    SELECT coalesce(d.origin_id, d.id) FROM ledger.deposit d
+                    SELECT coalesce(d.origin_id, d.id) FROM all_deposit d
                     WHERE (d.user_id, d.expiration_date, d.id) = (a.user_id, a.expiration_date, a.deposit_id)
                 ) AND EXISTS (
-                    SELECT FROM ledger.deposit_withdraw taken
+                    SELECT FROM all_deposit_withdraw taken
                     WHERE (taken.user_id, taken.withdraw_id, taken.expiration_date, taken.deposit_id)
                         = (a.user_id, r.id, a.expiration_date, a.deposit_id)
                     OFFSET 0
                 )
             )), 0) AS points
-            FROM ledger.deposit_withdraw a
+            FROM all_deposit_withdraw a
             WHERE (a.user_id, a.withdraw_id) = (g.user_id, (cause).id) AND a.expiration_date < a.business_date
         ) lapsed
         WHERE effects > 0 OR (cause).grace_days IS NOT NULL
@@ -187,7 +188,7 @@ $$;
 CREATE OR REPLACE FUNCTION ledger.check_revocations_match_grants(p_after bigint)
 RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE AS $$
     WITH revocations AS (
-        SELECT * FROM ledger.withdraw WHERE kind = 'revocation' AND ledger.is_in_scope(id, p_after)
+        SELECT * FROM withdraw WHERE kind = 'revocation' AND ledger.is_in_scope(id, p_after)
     ), faults (user_id, id, problem) AS (
         SELECT r.user_id, r.id, CASE
             WHEN r.deposit_id IS NULL OR r.shortfall IS NULL THEN
@@ -205,15 +206,15 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
         END
         FROM revocations r, LATERAL (
             SELECT min(a.deposit_id) FILTER (WHERE (
-                       SELECT coalesce(d.origin_id, d.id) <> r.deposit_id FROM ledger.deposit d
+                       SELECT coalesce(d.origin_id, d.id) <> r.deposit_id FROM all_deposit d
                        WHERE (d.user_id, d.expiration_date, d.id) = (a.user_id, a.expiration_date, a.deposit_id)
                    )) AS stray_id,
                    bool_and(a.amount <= (
-                       SELECT coalesce(-sum(back.amount), 0) FROM ledger.deposit_withdraw back
+                       SELECT coalesce(-sum(back.amount), 0) FROM all_deposit_withdraw back
                        WHERE (back.user_id, back.withdraw_id, back.expiration_date, back.deposit_id)
                            = (a.user_id, r.caused_by_id, a.expiration_date, a.deposit_id)
                    )) AS was_just_returned
-            FROM ledger.deposit_withdraw a WHERE (a.user_id, a.withdraw_id) = (r.user_id, r.id)
+            FROM all_deposit_withdraw a WHERE (a.user_id, a.withdraw_id) = (r.user_id, r.id)
         ) taken
         UNION ALL
         SELECT g.user_id, g.last_id, CASE
@@ -231,15 +232,15 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
             SELECT user_id, deposit_id AS id, max(id) AS last_id FROM revocations
             WHERE deposit_id IS NOT NULL GROUP BY 1, 2
         ) g
-        LEFT JOIN ledger.deposit original
+        LEFT JOIN all_deposit original
             ON (original.user_id, original.id) = (g.user_id, g.id) AND original.kind <> 'extension',
         LATERAL (
-            SELECT sum(amount + shortfall) AS asked, sum(shortfall) AS owed FROM ledger.withdraw
+            SELECT sum(amount + shortfall) AS asked, sum(shortfall) AS owed FROM withdraw
             WHERE (user_id, deposit_id, kind) = (g.user_id, g.id, 'revocation')
         ) total
         UNION ALL
         SELECT user_id, id, format('%s #%s has a link that only a revocation can have.', initcap(kind::text), id)
-        FROM ledger.withdraw
+        FROM withdraw
         WHERE kind <> 'revocation' AND ledger.is_in_scope(id, p_after)
             AND (num_nonnulls(shortfall, caused_by_id) > 0 OR deposit_id IS NOT NULL AND kind <> 'extension')
     )

@@ -25,18 +25,18 @@ CREATE OR REPLACE FUNCTION ledger.grants_ahead_of_spends(p_after bigint) RETURNS
     opening bigint
 ) LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT user_id, expiration_date, id, business_date, created_at, amount
-    FROM ledger.deposit WHERE p_after IS NULL
+    FROM all_deposit WHERE p_after IS NULL
     UNION ALL
     SELECT d.user_id, d.expiration_date, d.id, d.business_date, d.created_at, d.amount - (
-        SELECT coalesce(sum(a.amount), 0)::bigint FROM ledger.deposit_withdraw a
+        SELECT coalesce(sum(a.amount), 0)::bigint FROM all_deposit_withdraw a
         WHERE (a.user_id, a.expiration_date, a.deposit_id) = (d.user_id, d.expiration_date, d.id)
             AND a.withdraw_id <= p_after
     )
     FROM (
         SELECT user_id, min(business_date) AS first_day, max(expiration_date) AS last_expiry
-        FROM ledger.deposit_withdraw WHERE withdraw_id > p_after GROUP BY user_id
+        FROM all_deposit_withdraw WHERE withdraw_id > p_after GROUP BY user_id
     ) drawn, LATERAL (
-        SELECT * FROM ledger.deposit
+        SELECT * FROM all_deposit
         WHERE user_id = drawn.user_id AND expiration_date BETWEEN drawn.first_day AND drawn.last_expiry
         OFFSET 0  -- One short index scan for each member, whatever the statistics say.
     ) d

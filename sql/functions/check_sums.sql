@@ -11,10 +11,10 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
             format('%s #%s is for %s points, but its allocations add up to %s.', initcap(w.kind::text),
                    id, ledger.show(w.amount), ledger.show(coalesce(a.amount, 0)))
     END
-    FROM (SELECT * FROM ledger.withdraw WHERE ledger.is_in_scope(id, p_after)) w
+    FROM (SELECT * FROM withdraw WHERE ledger.is_in_scope(id, p_after)) w
     FULL JOIN (
         SELECT user_id, withdraw_id AS id, sum(amount) AS amount
-        FROM ledger.deposit_withdraw WHERE ledger.is_in_scope(withdraw_id, p_after) GROUP BY 1, 2
+        FROM all_deposit_withdraw WHERE ledger.is_in_scope(withdraw_id, p_after) GROUP BY 1, 2
     ) a USING (user_id, id)
     WHERE w.amount IS DISTINCT FROM coalesce(a.amount, 0)
 $$;
@@ -47,15 +47,15 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
     FROM (
         SELECT user_id, CASE kind WHEN 'extension' THEN 0 ELSE amount END AS by_movements,
                amount AS by_holdings
-        FROM ledger.deposit
+        FROM all_deposit
         -- p_after can fall between an extension's two rows. They count together or not at all.
         WHERE ledger.is_in_scope(id, p_after)
             AND (kind <> 'extension' OR ledger.is_in_scope(caused_by_id, p_after))
         UNION ALL
-        SELECT user_id, -amount, 0::bigint FROM ledger.withdraw
+        SELECT user_id, -amount, 0::bigint FROM withdraw
         WHERE kind <> 'extension' AND ledger.is_in_scope(id, p_after)
         UNION ALL
-        SELECT user_id, 0::bigint, -amount FROM ledger.deposit_withdraw
+        SELECT user_id, 0::bigint, -amount FROM all_deposit_withdraw
         WHERE ledger.is_in_scope(withdraw_id, p_after)
     ) sides
     GROUP BY user_id

@@ -4,6 +4,9 @@
 -- A rule is written once, for both kinds of run. With p_after NULL it reads the whole ledger; with an
 -- id, the entries after it and the rows that those touch. The planner inlines these functions, and
 -- drops the branch that does not apply, so p_after has to reach it as a constant.
+--
+-- The rules about one member name their tables without a schema, and ledger.violations says where to
+-- find them. That lets a node of a cluster run the same rule on each of its shards.
 
 CREATE OR REPLACE FUNCTION ledger.is_in_scope(p_id bigint, p_after bigint) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
@@ -14,10 +17,10 @@ CREATE OR REPLACE FUNCTION ledger.entries_to_check(p_after bigint) RETURNS TABLE
     user_id text, id bigint, name text, created_at timestamptz, business_date date, expiration_date date
 ) LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT user_id, id, 'Grant', created_at, business_date, expiration_date
-    FROM ledger.deposit WHERE ledger.is_in_scope(id, p_after)
+    FROM all_deposit WHERE ledger.is_in_scope(id, p_after)
     UNION ALL
     SELECT user_id, id, initcap(kind::text), created_at, business_date, NULL::date
-    FROM ledger.withdraw WHERE ledger.is_in_scope(id, p_after)
+    FROM withdraw WHERE ledger.is_in_scope(id, p_after)
 $$;
 
 -- The grants that are new or have a new allocation, each with the sum of all its allocations, old
@@ -27,28 +30,28 @@ CREATE OR REPLACE FUNCTION ledger.grants_to_check(p_after bigint) RETURNS TABLE 
     created_at timestamptz, business_date date, drawn numeric
 ) LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT user_id, expiration_date, id, d.amount, d.remaining, d.created_at, d.business_date, a.drawn
-    FROM ledger.deposit d
+    FROM all_deposit d
     FULL JOIN (
         SELECT user_id, expiration_date, deposit_id AS id, sum(amount) AS drawn
-        FROM ledger.deposit_withdraw GROUP BY 1, 2, 3
+        FROM all_deposit_withdraw GROUP BY 1, 2, 3
     ) a USING (user_id, expiration_date, id)
     WHERE p_after IS NULL
     UNION ALL
     SELECT user_id, expiration_date, id, d.amount, d.remaining, d.created_at, d.business_date, a.drawn
     FROM (
         SELECT DISTINCT user_id, expiration_date, deposit_id AS id
-        FROM ledger.deposit_withdraw WHERE withdraw_id > p_after
+        FROM all_deposit_withdraw WHERE withdraw_id > p_after
     ) touched
     CROSS JOIN LATERAL (
-        SELECT sum(amount) AS drawn FROM ledger.deposit_withdraw
+        SELECT sum(amount) AS drawn FROM all_deposit_withdraw
         WHERE (user_id, expiration_date, deposit_id) = (touched.user_id, touched.expiration_date, touched.id)
     ) a
-    LEFT JOIN ledger.deposit d USING (user_id, expiration_date, id)
+    LEFT JOIN all_deposit d USING (user_id, expiration_date, id)
     UNION ALL
     SELECT user_id, expiration_date, id, amount, remaining, created_at, business_date, NULL
-    FROM ledger.deposit d
+    FROM all_deposit d
     WHERE id > p_after AND NOT EXISTS (
-        SELECT FROM ledger.deposit_withdraw a
+        SELECT FROM all_deposit_withdraw a
         WHERE (a.user_id, a.expiration_date, a.deposit_id) = (d.user_id, d.expiration_date, d.id)
             AND a.withdraw_id > p_after
     )
@@ -62,10 +65,10 @@ CREATE OR REPLACE FUNCTION ledger.allocations_to_check(p_after bigint) RETURNS T
 ) LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT a.user_id, a.withdraw_id, a.deposit_id, a.amount, a.expiration_date, a.business_date,
            w.kind, w.actor, w.caused_by_id, w.created_at, w.business_date, d.created_at
-    FROM ledger.deposit_withdraw a
-    LEFT JOIN ledger.withdraw w
+    FROM all_deposit_withdraw a
+    LEFT JOIN withdraw w
         ON (w.user_id, w.id) = (a.user_id, a.withdraw_id) AND ledger.is_in_scope(w.id, p_after)
-    LEFT JOIN ledger.deposit d
+    LEFT JOIN all_deposit d
         ON (d.user_id, d.expiration_date, d.id) = (a.user_id, a.expiration_date, a.deposit_id)
     WHERE ledger.is_in_scope(a.withdraw_id, p_after)
 $$;

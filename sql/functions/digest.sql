@@ -23,7 +23,7 @@ RETURNS TABLE (day date, line text) LANGUAGE sql STABLE AS $$
         ledger.fact(expiration_date), category, caused_by_id, origin_id,
         ledger.fact(reference), ledger.fact(actor), ledger.fact(reason), ledger.fact(note)
     )
-    FROM ledger.deposit WHERE business_date BETWEEN p_from AND p_to
+    FROM ledger.all_deposit WHERE business_date BETWEEN p_from AND p_to
     UNION ALL
     SELECT business_date, format(
         'withdraw,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s',
@@ -38,7 +38,7 @@ RETURNS TABLE (day date, line text) LANGUAGE sql STABLE AS $$
         withdraw_id, ledger.fact(user_id), deposit_id, amount, ledger.fact(business_date),
         ledger.fact(expiration_date)
     )
-    FROM ledger.deposit_withdraw WHERE business_date BETWEEN p_from AND p_to
+    FROM ledger.all_deposit_withdraw WHERE business_date BETWEEN p_from AND p_to
     UNION ALL
     SELECT effective_from, format(
         'valuation,%s,%s,%s,%s,%s,%s,%s,%s',

@@ -5,7 +5,7 @@ CREATE OR REPLACE FUNCTION ledger.entries_granted(p_category ledger.category)
 RETURNS TABLE (day date, id bigint, member text, kind text, reference text, points numeric)
 LANGUAGE sql STABLE AS $$
     SELECT d.business_date, d.id, d.user_id, d.kind::text, d.reference, d.amount::numeric
-    FROM ledger.deposit d
+    FROM ledger.all_deposit d
     WHERE d.kind <> 'extension' AND (p_category IS NULL OR d.category = p_category)
 $$;
 
@@ -39,10 +39,10 @@ LANGUAGE sql STABLE AS $$
     SELECT d.expiration_date, d.id, d.user_id, d.kind::text, d.reference,
            CASE p_share WHEN 'unspent' THEN d.amount - drawn.spent - drawn.removed
                         WHEN 'matured' THEN d.amount - drawn.removed ELSE drawn.spent END
-    FROM ledger.deposit d, LATERAL (
+    FROM ledger.all_deposit d, LATERAL (
         SELECT coalesce(sum(a.amount) FILTER (WHERE w.deposit_id IS NULL), 0) AS spent,
                coalesce(sum(a.amount) FILTER (WHERE w.deposit_id IS NOT NULL), 0) AS removed
-        FROM ledger.deposit_withdraw a
+        FROM ledger.all_deposit_withdraw a
         JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
         WHERE (a.user_id, a.expiration_date, a.deposit_id) = (d.user_id, d.expiration_date, d.id)
             AND a.business_date <= least(d.expiration_date, p_as_of)

@@ -29,7 +29,7 @@ BEGIN
     WHERE w.user_id = account.user_id AND w.reference = p_reference AND w.kind = 'extension';
     replayed := FOUND;
     IF replayed THEN
-        SELECT d.id INTO new_grant_id FROM ledger.deposit d
+        SELECT d.id INTO new_grant_id FROM ledger.all_deposit d
         WHERE d.user_id = account.user_id AND d.expiration_date = p_expires_on
             AND d.caused_by_id = earlier.id;
         IF NOT FOUND OR earlier.deposit_id <> source.id
@@ -71,20 +71,21 @@ BEGIN
     END IF;
 
     INSERT INTO ledger.withdraw AS w (
-        user_id, kind, amount, deposit_id, created_at, business_date, reference, actor, reason, note
+        id, user_id, kind, amount, deposit_id, created_at, business_date, reference, actor, reason, note
     ) VALUES (
-        account.user_id, 'extension', points, source.id, posted_at, posted_on,
-        p_reference, p_actor, p_reason, p_note
+        ledger.new_id(account.user_id), account.user_id, 'extension', points, source.id, posted_at,
+        posted_on, p_reference, p_actor, p_reason, p_note
     ) RETURNING w.id INTO id;
     INSERT INTO ledger.deposit_withdraw (
         user_id, withdraw_id, expiration_date, deposit_id, amount, business_date
     ) VALUES (account.user_id, id, source.expiration_date, source.id, points, posted_on);
     INSERT INTO ledger.deposit AS d (
-        user_id, kind, amount, remaining, expiration_date, category, caused_by_id, origin_id,
+        id, user_id, kind, amount, remaining, expiration_date, category, caused_by_id, origin_id,
         created_at, business_date, actor, reason
     ) VALUES (
-        account.user_id, 'extension', points, points, p_expires_on, source.category, id,
-        coalesce(source.origin_id, source.id), posted_at, posted_on, p_actor, p_reason
+        ledger.new_id(account.user_id), account.user_id, 'extension', points, points, p_expires_on,
+        source.category, id, coalesce(source.origin_id, source.id), posted_at, posted_on, p_actor,
+        p_reason
     ) RETURNING d.id INTO new_grant_id;
 
     balance := ledger.save_after_withdraw(account, posted_at);

@@ -63,7 +63,7 @@ BEGIN
     account := ledger.lock_member(member_id);
 
     IF p_reference IS NOT NULL THEN
-        SELECT * INTO earlier FROM ledger.deposit d
+        SELECT * INTO earlier FROM ledger.all_deposit d
         WHERE d.user_id = member_id AND d.reference = p_reference;
     END IF;
     replayed := earlier.id IS NOT NULL;
@@ -90,11 +90,11 @@ BEGIN
     );
 
     INSERT INTO ledger.deposit AS d (
-        user_id, kind, amount, remaining, expiration_date, category, created_at, business_date,
+        id, user_id, kind, amount, remaining, expiration_date, category, created_at, business_date,
         reference, actor, reason, note
     ) VALUES (
-        member_id, 'grant', points, points, expires_on, grant_category, posted_at, posted_on,
-        p_reference, p_actor, p_reason, p_note
+        ledger.new_id(member_id), member_id, 'grant', points, points, expires_on, grant_category,
+        posted_at, posted_on, p_reference, p_actor, p_reason, p_note
     ) RETURNING d.id INTO id;
 
     UPDATE ledger.member m

@@ -110,7 +110,7 @@ BEGIN
     END IF;
     -- Waits for a first entry that is still in flight.
     LOCK TABLE ledger.member IN EXCLUSIVE MODE;
-    IF EXISTS (SELECT FROM ledger.deposit) THEN
+    IF EXISTS (SELECT FROM ledger.all_deposit) THEN
         PERFORM ledger.refuse(
             'time_zone_fixed', 'The ledger has entries, so its time zone stays %s.', OLD.time_zone
         );

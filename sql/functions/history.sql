@@ -9,7 +9,7 @@ RETURNS TABLE (
     WITH changes AS (
         SELECT d.business_date AS day, d.created_at AS posted_at, d.id AS after_id, d.kind::text,
                d.id AS entry_id, d.amount AS points, d.expiration_date AS expires_on
-        FROM ledger.deposit d
+        FROM ledger.all_deposit d
         WHERE d.user_id = p_user AND d.business_date <= p_as_of AND d.kind <> 'extension'
         UNION ALL
         SELECT w.business_date, w.created_at, w.id, w.kind::text, w.id,
@@ -19,7 +19,7 @@ RETURNS TABLE (
         UNION ALL
         SELECT w.business_date, w.created_at, max(w.id), 'lapse', coalesce(w.caused_by_id, w.id),
                sum(a.amount)::bigint, NULL
-        FROM ledger.deposit_withdraw a
+        FROM ledger.all_deposit_withdraw a
         JOIN ledger.withdraw w ON w.user_id = a.user_id AND w.id = a.withdraw_id
         WHERE a.user_id = p_user AND a.business_date <= p_as_of AND a.business_date > a.expiration_date
         GROUP BY w.business_date, w.created_at, coalesce(w.caused_by_id, w.id)
@@ -27,9 +27,9 @@ RETURNS TABLE (
         UNION ALL
         SELECT expiration_date, NULL, NULL, 'expiry', NULL, -sum(amount)::bigint, expiration_date
         FROM (
-            SELECT d.expiration_date, d.amount FROM ledger.deposit d WHERE d.user_id = p_user
+            SELECT d.expiration_date, d.amount FROM ledger.all_deposit d WHERE d.user_id = p_user
             UNION ALL
-            SELECT a.expiration_date, -a.amount FROM ledger.deposit_withdraw a
+            SELECT a.expiration_date, -a.amount FROM ledger.all_deposit_withdraw a
             WHERE a.user_id = p_user AND a.business_date <= a.expiration_date
         ) held
         WHERE expiration_date < ledger.first_valid_expiry(p_as_of, p_today)

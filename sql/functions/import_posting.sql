@@ -12,7 +12,7 @@ BEGIN
         SELECT w.id INTO entry_id FROM ledger.withdraw w
         WHERE w.user_id = member_id AND w.reference = p_reference AND w.kind = 'spend';
     ELSE
-        SELECT d.id INTO entry_id FROM ledger.deposit d
+        SELECT d.id INTO entry_id FROM ledger.all_deposit d
         WHERE d.user_id = member_id AND d.reference = p_reference;
     END IF;
     IF entry_id IS NULL THEN

@@ -14,6 +14,11 @@ BEGIN
     RETURN account;
 END $$;
 
+-- The id of a member's next entry: higher than any that the member has. Take it under their lock.
+CREATE OR REPLACE FUNCTION ledger.new_id(p_user text) RETURNS bigint LANGUAGE sql VOLATILE AS $$
+    SELECT nextval('ledger.entry_id')
+$$;
+
 CREATE OR REPLACE FUNCTION ledger.refuse_reference(
     p_reference text, p_kind text, p_points bigint, p_day date
 ) RETURNS void LANGUAGE sql AS $$
@@ -118,7 +123,7 @@ BEGIN
                 'grant_id', a.deposit_id, 'expires_on', a.expiration_date, 'points', abs(a.amount)
             ) ORDER BY a.expiration_date, a.deposit_id
         ), '[]')
-        FROM ledger.deposit_withdraw a
+        FROM ledger.all_deposit_withdraw a
         WHERE a.user_id = p_user AND a.withdraw_id = p_withdraw_id
     );
 END $$;

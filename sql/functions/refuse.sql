@@ -34,6 +34,7 @@ BEGIN
             WHEN 'time_zone_fixed' THEN 'PB211'
             WHEN 'closed_month' THEN 'PB212'
             WHEN 'currency_fixed' THEN 'PB213'
+            WHEN 'archived' THEN 'PB214'
             -- A write that went round the functions.
             WHEN 'ledger_immutable' THEN 'PB301'
             WHEN 'grant_overdrawn' THEN 'PB302'

@@ -3,7 +3,7 @@ LANGUAGE plpgsql AS $$
 DECLARE
     found_grant ledger.deposit;
 BEGIN
-    SELECT * INTO found_grant FROM ledger.deposit d WHERE d.user_id = p_user AND d.id = p_grant_id;
+    SELECT * INTO found_grant FROM ledger.all_deposit d WHERE d.user_id = p_user AND d.id = p_grant_id;
     IF NOT FOUND THEN
         PERFORM ledger.refuse('unknown_grant', 'This member has no grant #%s.', p_grant_id::text);
     END IF;
@@ -76,7 +76,7 @@ BEGIN
     SELECT max(d.expiration_date) AS last_valid_day,
            coalesce(sum(d.remaining) FILTER (WHERE d.expiration_date >= posted_on), 0) AS unspent
     INTO family
-    FROM ledger.deposit d
+    FROM ledger.all_deposit d
     WHERE d.user_id = account.user_id AND original.id IN (d.id, d.origin_id);
     revocable := ledger.revocable(original, posted_on, NULL);
     IF original.created_at > posted_at THEN
@@ -102,11 +102,11 @@ BEGIN
     shortfall := points - revoked;
 
     INSERT INTO ledger.withdraw AS w (
-        user_id, kind, amount, shortfall, deposit_id, created_at, business_date,
+        id, user_id, kind, amount, shortfall, deposit_id, created_at, business_date,
         reference, actor, reason, note
     ) VALUES (
-        account.user_id, 'revocation', revoked, shortfall, original.id, posted_at, posted_on,
-        p_reference, p_actor, p_reason, p_note
+        ledger.new_id(account.user_id), account.user_id, 'revocation', revoked, shortfall,
+        original.id, posted_at, posted_on, p_reference, p_actor, p_reason, p_note
     ) RETURNING w.id INTO id;
 
     INSERT INTO ledger.deposit_withdraw (
@@ -138,11 +138,11 @@ BEGIN
             AND w.kind = 'revocation' AND w.id <= coalesce(p_entry_id, w.id)
     ) - (
         SELECT coalesce(sum(d.amount - (
-            SELECT coalesce(sum(a.amount), 0) FROM ledger.deposit_withdraw a
+            SELECT coalesce(sum(a.amount), 0) FROM ledger.all_deposit_withdraw a
             WHERE (a.user_id, a.expiration_date, a.deposit_id) = (d.user_id, d.expiration_date, d.id)
                 AND a.withdraw_id <= coalesce(p_entry_id, a.withdraw_id)
         )), 0)
-        FROM ledger.deposit d
+        FROM ledger.all_deposit d
         WHERE d.user_id = p_original.user_id AND p_original.id IN (d.id, d.origin_id)
             AND d.expiration_date < p_day
     );
@@ -164,11 +164,12 @@ BEGIN
     WHERE w.user_id = p_reversal.user_id AND w.deposit_id = original_id;
     IF collected > 0 THEN
         INSERT INTO ledger.withdraw AS w (
-            user_id, kind, amount, shortfall, deposit_id, caused_by_id, created_at, business_date,
+            id, user_id, kind, amount, shortfall, deposit_id, caused_by_id, created_at, business_date,
             actor, reason
         ) VALUES (
-            p_reversal.user_id, 'revocation', collected, -collected, original_id, p_reversal.id,
-            p_reversal.created_at, p_reversal.business_date, p_reversal.actor, p_reversal.reason
+            ledger.new_id(p_reversal.user_id), p_reversal.user_id, 'revocation', collected, -collected,
+            original_id, p_reversal.id, p_reversal.created_at, p_reversal.business_date,
+            p_reversal.actor, p_reversal.reason
         ) RETURNING w.id INTO revocation_id;
         INSERT INTO ledger.deposit_withdraw (
             user_id, withdraw_id, expiration_date, deposit_id, amount, business_date

@@ -45,9 +45,10 @@ BEGIN
     account := ledger.account_on(account, posted_at, posted_on);
 
     INSERT INTO ledger.withdraw AS w (
-        user_id, kind, amount, created_at, business_date, reference, actor, reason, note
+        id, user_id, kind, amount, created_at, business_date, reference, actor, reason, note
     ) VALUES (
-        account.user_id, 'spend', points, posted_at, posted_on, p_reference, p_actor, p_reason, p_note
+        ledger.new_id(account.user_id), account.user_id, 'spend', points, posted_at, posted_on,
+        p_reference, p_actor, p_reason, p_note
     ) RETURNING w.id INTO id;
 
     allocations := '[]';

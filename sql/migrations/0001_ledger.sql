@@ -24,7 +24,9 @@ CREATE TABLE ledger.settings (
     -- A grant with no expiry date lasts to the end of the month this many months on. NULL: forever.
     default_expiry_months integer DEFAULT 12 CHECK (default_expiry_months BETWEEN 0 AND 1200),
     -- The last day of the last closed month. Nothing can be dated on or before it.
-    closed_through date
+    closed_through date,
+    -- Grants whose last valid day is on or before this one are in the archive.
+    archived_through date
 );
 INSERT INTO ledger.settings DEFAULT VALUES;
 
@@ -38,6 +40,8 @@ CREATE TABLE ledger.member (
     last_entry_at timestamptz,
     last_withdraw_at timestamptz,
     next_expiry date NOT NULL DEFAULT '9999-12-31',
+    -- Cache: the day on which the balance was last counted without an entry, after points expired.
+    recounted_on date,
     user_id text COLLATE "C" PRIMARY KEY,
     name text,
     email text
@@ -116,6 +120,10 @@ CREATE TABLE ledger.deposit_withdraw (
     FOREIGN KEY (user_id, withdraw_id) REFERENCES ledger.withdraw,
     FOREIGN KEY (user_id, expiration_date, deposit_id) REFERENCES ledger.deposit
 );
+
+-- What to read for history. A ledger that has an archive adds its rows to these.
+CREATE VIEW ledger.all_deposit AS SELECT * FROM ledger.deposit;
+CREATE VIEW ledger.all_deposit_withdraw AS SELECT * FROM ledger.deposit_withdraw;
 
 -- A reference is unique per member and kind of entry, which makes a retry safe.
 CREATE UNIQUE INDEX deposit_reference ON ledger.deposit (user_id, reference)

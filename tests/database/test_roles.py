@@ -62,7 +62,11 @@ def require_denied(url, statements):
 
 def test_every_table_has_its_rights_decided_in_roles_sql(connection):
     decided = {name for (name,) in connection.execute("SELECT name FROM office.table_rights()")}
-    assert set(tables_of(connection)) == decided
+    views = connection.execute(
+        "SELECT schemaname || '.' || viewname FROM pg_views"
+        " WHERE schemaname IN ('ledger', 'office')"
+    )
+    assert {*tables_of(connection), *(name for (name,) in views)} == decided
 
 
 def test_only_entry_points_run_as_the_owner_with_a_fixed_path_and_not_for_everyone(connection):

@@ -13,7 +13,8 @@ TABLES = ("member", "deposit", "withdraw", "deposit_withdraw")
 STAMP = {"cancelled_at": "now()", "cancelled_by": "'someone'", "cancel_reason": "'Because'"}
 # Everything else is a fact, so a column added later must be guarded or listed here.
 NOT_FACTS = {
-    "member": {"balance", "next_expiry", "last_entry_at", "last_withdraw_at", "name", "email"},
+    "member": {"balance", "next_expiry", "recounted_on", "last_entry_at", "last_withdraw_at"}
+    | {"name", "email"},
     "deposit": {"remaining"},
     "withdraw": set(STAMP),
     "deposit_withdraw": set(),

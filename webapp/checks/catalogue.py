@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from psycopg import sql
-
 from webapp.database.connection import Connection
 
 SAMPLE_SIZE = 100
@@ -148,9 +146,6 @@ def find_violations(connection: Connection, check: Check, after_id: int | None =
 
     With `after_id`, it reads only the entries after that one and the rows that they touch.
     """
-    # A literal, so that the planner sees which kind of run this is.
-    query = sql.SQL(
-        "SELECT count(*) OVER (), * FROM {}({}) ORDER BY user_id, entry_id, problem LIMIT {}"
-    ).format(sql.Identifier("ledger", f"check_{check.name}"), after_id, SAMPLE_SIZE)
-    rows = connection.execute(query).fetchall()
+    query = "SELECT * FROM ledger.violations(%s, %s, %s)"
+    rows = connection.execute(query, [check.name, after_id, SAMPLE_SIZE]).fetchall()
     return Findings(rows[0][0] if rows else 0, [Violation(*row[1:]) for row in rows])

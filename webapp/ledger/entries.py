@@ -16,12 +16,12 @@ _ENTRIES = """
                created_at AS posted_at, reference, actor, reason, note,
                expiration_date AS expires_on, category::text, NULL::bigint AS spend_id,
                NULL::bigint AS grant_id, NULL::bigint AS new_grant_id, NULL::bigint AS cancelled
-        FROM ledger.deposit WHERE {where}
+        FROM ledger.all_deposit WHERE {where}
         UNION ALL
         SELECT user_id, id, kind::text, abs(amount), business_date, created_at, reference, actor,
                reason, note, NULL, NULL, reverses_id, deposit_id,
                CASE WHEN kind = 'extension' OR grace_days IS NOT NULL THEN (
-                   SELECT d.id FROM ledger.deposit d
+                   SELECT d.id FROM ledger.all_deposit d
                    WHERE d.user_id = w.user_id AND d.caused_by_id = w.id
                ) END,
                CASE WHEN kind = 'spend' THEN (

@@ -10,7 +10,7 @@ from webapp.ledger.viewpoint import Viewpoint
 
 _MADE = """
     SELECT *, expiration_date >= ledger.first_valid_expiry(%(as_of)s, %(today)s) AS is_valid
-    FROM ledger.deposit WHERE user_id = %(member)s AND business_date <= %(as_of)s
+    FROM ledger.all_deposit WHERE user_id = %(member)s AND business_date <= %(as_of)s
 """
 _NEWEST_FIRST = "created_at DESC, id DESC"
 _BY_EXPIRY = "is_valid DESC, CASE WHEN is_valid THEN expiration_date END, expiration_date DESC, id"
@@ -27,7 +27,7 @@ _DESCRIBE = """
         SELECT coalesce(sum(a.amount) FILTER (WHERE w.id IS NULL), 0)::bigint AS spent,
                coalesce(sum(a.amount) FILTER (WHERE w.kind = 'revocation'), 0)::bigint AS revoked,
                coalesce(sum(a.amount) FILTER (WHERE w.kind = 'extension'), 0)::bigint AS extended
-        FROM ledger.deposit_withdraw a
+        FROM ledger.all_deposit_withdraw a
         LEFT JOIN ledger.withdraw w
             ON w.user_id = %(member)s AND w.id = a.withdraw_id AND w.deposit_id IS NOT NULL
         WHERE (a.user_id, a.expiration_date, a.deposit_id) = (%(member)s, d.expiration_date, d.id)
@@ -36,7 +36,7 @@ _DESCRIBE = """
 """
 
 _DRAWS = """
-    FROM ledger.deposit_withdraw a
+    FROM ledger.all_deposit_withdraw a
     JOIN ledger.withdraw w ON w.user_id = %(member)s AND w.id = a.withdraw_id
     WHERE (a.user_id, a.expiration_date, a.deposit_id) = (%(member)s, %(expires_on)s, %(id)s)
         AND a.business_date <= %(as_of)s

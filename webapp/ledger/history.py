@@ -22,12 +22,12 @@ _DESCRIBE = """
             WHERE c.user_id = %(member)s AND c.reverses_id = w.id
                 AND c.business_date <= %(as_of)s) AS cancelled
     FROM lines h
-    LEFT JOIN ledger.deposit d
+    LEFT JOIN ledger.all_deposit d
         ON (d.user_id, d.expiration_date, d.id) = (%(member)s, h.expires_on, h.entry_id)
     LEFT JOIN ledger.withdraw w ON w.user_id = %(member)s AND w.id = h.entry_id
     LEFT JOIN ledger.withdraw spend ON spend.user_id = %(member)s AND spend.id = w.reverses_id
-    LEFT JOIN ledger.deposit target ON target.user_id = %(member)s AND target.id = w.deposit_id
-    LEFT JOIN ledger.deposit moved
+    LEFT JOIN ledger.all_deposit target ON target.user_id = %(member)s AND target.id = w.deposit_id
+    LEFT JOIN ledger.all_deposit moved
         ON moved.user_id = %(member)s AND moved.caused_by_id = w.id AND w.kind = 'extension'
     ORDER BY h.line {direction}
 """

@@ -22,7 +22,7 @@ _SEARCH = r"""
         WHERE ledger.member_words(user_id, name, email) @@ (SELECT prefixes FROM words)
         LIMIT 500
     ), by_reference AS (
-        (SELECT user_id, reference, id, 'grant' AS kind FROM ledger.deposit
+        (SELECT user_id, reference, id, 'grant' AS kind FROM ledger.all_deposit
          WHERE reference IS NOT NULL AND ledger.reference_key(reference) >= %(key)s
             AND ledger.reference_key(reference) < %(key)s || chr(1114111)
             AND strpos(lower(reference), %(typed_reference)s) > 0

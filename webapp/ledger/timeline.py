@@ -12,19 +12,19 @@ PAGE_SIZE = 12
 
 _GRANTS_DRAWN_ON = """
     SELECT d.id, d.created_at, a.amount
-    FROM ledger.deposit_withdraw a
-    JOIN ledger.deposit d
+    FROM ledger.all_deposit_withdraw a
+    JOIN ledger.all_deposit d
         ON (d.user_id, d.expiration_date, d.id) = (%(member)s, a.expiration_date, a.deposit_id)
     WHERE a.user_id = %(member)s AND a.withdraw_id = %(id)s
 """
 _SPENDS_THAT_DREW = """
     SELECT w.id, w.created_at, a.amount
-    FROM ledger.deposit_withdraw a
+    FROM ledger.all_deposit_withdraw a
     JOIN ledger.withdraw w ON w.user_id = %(member)s AND w.id = a.withdraw_id AND w.kind = 'spend'
     WHERE (a.user_id, a.expiration_date, a.deposit_id) = (%(member)s, %(expires_on)s, %(id)s)
         AND a.business_date <= %(as_of)s
 """
-_GRANTS = "ledger.deposit WHERE true"
+_GRANTS = "ledger.all_deposit WHERE true"
 _SPENDS = "ledger.withdraw WHERE kind = 'spend'"
 
 

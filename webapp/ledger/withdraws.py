@@ -24,8 +24,8 @@ _ALLOCATIONS = f"""
     SELECT d.id AS grant_id, d.business_date AS granted_on, d.expiration_date AS expires_on,
            d.reference, d.category, abs(a.amount) AS points,
            coalesce(r.revoked, 0) AS revoked, coalesce(r.lapsed, 0) AS lapsed
-    FROM ledger.deposit_withdraw a
-    JOIN ledger.deposit d
+    FROM ledger.all_deposit_withdraw a
+    JOIN ledger.all_deposit d
         ON (d.user_id, d.expiration_date, d.id) = (%(member)s, a.expiration_date, a.deposit_id)
     LEFT JOIN ledger.returns_of(%(member)s, %(id)s) r ON r.grant_id = d.id AND a.amount < 0
     WHERE a.user_id = %(member)s AND a.withdraw_id = %(id)s
@@ -115,7 +115,7 @@ def sources_page(
     """In FEFO order."""
     params = {"member": member, "id": withdraw_id}
     count = """
-        SELECT count(*) FROM ledger.deposit_withdraw
+        SELECT count(*) FROM ledger.all_deposit_withdraw
         WHERE user_id = %(member)s AND withdraw_id = %(id)s
     """
     return fetch_page(
@@ -125,7 +125,7 @@ def sources_page(
 
 def grant_following(connection: Connection, member: str, withdraw_id: int) -> FollowingGrant | None:
     query = """
-        SELECT id, amount AS points, expiration_date AS expires_on FROM ledger.deposit
+        SELECT id, amount AS points, expiration_date AS expires_on FROM ledger.all_deposit
         WHERE user_id = %s AND caused_by_id = %s
     """
     return fetch_one(connection, FollowingGrant, query, [member, withdraw_id])
@@ -144,10 +144,11 @@ def shares_of(
         SELECT w.id AS withdraw_id, d.business_date AS granted_on, abs(a.amount) AS points
         FROM unnest(%(ids)s::bigint[]) w (id),
         LATERAL (
-            SELECT * FROM ledger.deposit_withdraw WHERE user_id = %(member)s AND withdraw_id = w.id
+            SELECT * FROM ledger.all_deposit_withdraw
+            WHERE user_id = %(member)s AND withdraw_id = w.id
             ORDER BY expiration_date, deposit_id LIMIT %(limit)s
         ) a
-        JOIN ledger.deposit d
+        JOIN ledger.all_deposit d
             ON (d.user_id, d.expiration_date, d.id) = (%(member)s, a.expiration_date, a.deposit_id)
         ORDER BY w.id, a.expiration_date, a.deposit_id
     """

@@ -1,0 +1,11 @@
+-- Runs one check. Answers with its first p_limit violations, and on each row how many there are in all.
+CREATE OR REPLACE FUNCTION ledger.violations(p_check text, p_after bigint, p_limit integer)
+RETURNS TABLE (total bigint, user_id text, entry_id bigint, problem text)
+LANGUAGE plpgsql STABLE SET search_path = ledger AS $$
+BEGIN
+    -- p_after as a literal, so that the planner sees which kind of run this is.
+    RETURN QUERY EXECUTE format(
+        'SELECT count(*) OVER (), * FROM ledger.%I(%L) ORDER BY user_id, entry_id, problem LIMIT %s',
+        'check_' || p_check, p_after, p_limit
+    );
+END $$;
