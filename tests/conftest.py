@@ -52,7 +52,9 @@ class Server:
 def _no_real_ledger(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for name in [
-            name for name in os.environ if name.startswith(("DATABASE_URL", "POINTBOOK_"))
+            name
+            for name in os.environ
+            if name.startswith(("DATABASE_URL", "REPORTS_DATABASE_URL", "POINTBOOK_"))
         ]:
             patch.delenv(name)
         patch.setenv("POINTBOOK_HOME", str(tmp_path_factory.mktemp("home")))

@@ -12,6 +12,11 @@ CREATE OR REPLACE FUNCTION ledger.last_closed_day() RETURNS date LANGUAGE sql ST
     SELECT ledger.month_end(max(month)) FROM ledger.month_close
 $$;
 
+-- The last day on which entries are refused.
+CREATE OR REPLACE FUNCTION ledger.refusing_through() RETURNS date LANGUAGE sql STABLE AS $$
+    SELECT coalesce(closed_through, '-infinity') FROM ledger.settings
+$$;
+
 CREATE OR REPLACE FUNCTION ledger.require_open_for_valuation(p_day date, p_closed_through date)
 RETURNS void LANGUAGE sql AS $$
     SELECT ledger.refuse(

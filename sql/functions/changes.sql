@@ -1,8 +1,10 @@
 -- What each entry adds to each table of totals. The stored totals, a report's live part and the
 -- check all sum these same rows, over different runs of entry_id.
 --
--- The planner inlines them, and drops a LEFT JOIN whose columns a query does not use. An allocation
--- that has lost its grant or its withdraw still counts, so that the checks can run and name it.
+-- The planner drops a LEFT JOIN whose columns a query does not use. An allocation that has lost its
+-- grant or its withdraw still counts, so that the checks can run and name it.
+--
+-- They are views with user_id in them, so that a cluster filters and sums them on each shard.
 
 CREATE OR REPLACE FUNCTION ledger.month_of(p_day date) RETURNS date
 LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
@@ -28,85 +30,78 @@ LANGUAGE sql STABLE AS $$
     ))
 $$;
 
-CREATE OR REPLACE FUNCTION ledger.grants_with_cohort() RETURNS TABLE (
-    user_id text, id bigint, kind ledger.deposit_kind, amount bigint, business_date date,
-    expiration_date date, cohort date, category ledger.category
-) LANGUAGE sql STABLE AS $$
+CREATE OR REPLACE VIEW ledger.grants_with_cohort AS
     SELECT d.user_id, d.id, d.kind, d.amount, d.business_date, d.expiration_date,
-           ledger.cohort_of(d.user_id, d.origin_id, d.business_date), d.category
-    FROM ledger.all_deposit d
-$$;
+           ledger.cohort_of(d.user_id, d.origin_id, d.business_date) AS cohort, d.category
+    FROM ledger.all_deposit d;
 
-CREATE OR REPLACE FUNCTION ledger.allocations_with_cohort() RETURNS TABLE (
-    user_id text, withdraw_id bigint, amount bigint, business_date date, expiration_date date,
-    cohort date, category ledger.category
-) LANGUAGE sql STABLE AS $$
+CREATE OR REPLACE VIEW ledger.allocations_with_cohort AS
     SELECT a.user_id, a.withdraw_id, a.amount, a.business_date, a.expiration_date,
-           ledger.cohort_of(a.user_id, d.origin_id, coalesce(d.business_date, a.business_date)),
-           coalesce(d.category, 'earned')
+           ledger.cohort_of(a.user_id, d.origin_id, coalesce(d.business_date, a.business_date)) AS cohort,
+           coalesce(d.category, 'earned') AS category
     FROM ledger.all_deposit_withdraw a
     LEFT JOIN ledger.all_deposit d
-        ON (d.user_id, d.expiration_date, d.id) = (a.user_id, a.expiration_date, a.deposit_id)
-$$;
+        ON (d.user_id, d.expiration_date, d.id) = (a.user_id, a.expiration_date, a.deposit_id);
 
-CREATE OR REPLACE FUNCTION ledger.movement_changes()
-RETURNS TABLE (entry_id bigint, movement ledger.movement, day date, points bigint)
-LANGUAGE sql STABLE AS $$
-    SELECT d.id, 'granted'::ledger.movement, d.business_date, d.amount
+CREATE OR REPLACE VIEW ledger.movement_changes (user_id, entry_id, movement, day, points) AS
+    SELECT d.user_id, d.id, 'granted'::ledger.movement, d.business_date, d.amount
     FROM ledger.all_deposit d WHERE d.kind <> 'extension'
     UNION ALL
-    SELECT w.id, CASE w.kind WHEN 'spend' THEN 'spent'::ledger.movement
-                             WHEN 'cancellation' THEN 'returned' ELSE 'revoked' END,
+    SELECT w.user_id, w.id,
+           CASE w.kind WHEN 'spend' THEN 'spent'::ledger.movement
+                       WHEN 'cancellation' THEN 'returned' ELSE 'revoked' END,
            w.business_date, CASE w.kind WHEN 'cancellation' THEN -w.amount ELSE w.amount END
     FROM ledger.withdraw w WHERE w.kind <> 'extension'
     UNION ALL
-    SELECT d.id, 'due'::ledger.movement, d.expiration_date, d.amount FROM ledger.all_deposit d
+    SELECT d.user_id, d.id, 'due'::ledger.movement, d.expiration_date, d.amount FROM ledger.all_deposit d
     UNION ALL
-    SELECT a.withdraw_id, 'lapsed'::ledger.movement, a.business_date, -a.amount
-    FROM ledger.all_deposit_withdraw a WHERE a.business_date > a.expiration_date
-$$;
+    SELECT a.user_id, a.withdraw_id, 'lapsed'::ledger.movement, a.business_date, -a.amount
+    FROM ledger.all_deposit_withdraw a WHERE a.business_date > a.expiration_date;
 
-CREATE OR REPLACE FUNCTION ledger.holding_changes() RETURNS TABLE (
-    entry_id bigint, day date, expires_on date, cohort date, category ledger.category, points bigint
-) LANGUAGE sql STABLE AS $$
-    SELECT d.id, d.business_date, d.expiration_date, d.cohort, d.category, d.amount
-    FROM ledger.grants_with_cohort() d
+CREATE OR REPLACE VIEW ledger.holding_changes (
+    user_id, entry_id, day, expires_on, cohort, category, points
+) AS
+    SELECT d.user_id, d.id, d.business_date, d.expiration_date, d.cohort, d.category, d.amount
+    FROM ledger.grants_with_cohort d
     UNION ALL
-    SELECT a.withdraw_id, a.business_date, a.expiration_date, a.cohort, a.category, -a.amount
-    FROM ledger.allocations_with_cohort() a
-$$;
+    SELECT a.user_id, a.withdraw_id, a.business_date, a.expiration_date, a.cohort, a.category, -a.amount
+    FROM ledger.allocations_with_cohort a;
 
 -- A grant or an allocation counts twice: on its own day, and on the day that its points expire.
 --   matured: points whose last valid day it was, less those revoked or extended before then
 --   unspent: what was left of them at the close of that day
 --   lapsed:  points returned on that day to grants that had already expired
--- It takes the id to start after, so that withdraws too are read in one run and not one by one.
-CREATE OR REPLACE FUNCTION ledger.cohort_changes(p_after bigint) RETURNS TABLE (
-    entry_id bigint, day date, cohort date, category ledger.category, granted bigint, spent bigint,
-    returned bigint, revoked bigint, matured bigint, unspent bigint, lapsed bigint
-) LANGUAGE sql STABLE AS $$
-    SELECT d.id, d.business_date, d.cohort, d.category, d.amount,
-           0::bigint, 0::bigint, 0::bigint, 0::bigint, 0::bigint, 0::bigint
-    FROM ledger.grants_with_cohort() d WHERE d.id > p_after AND d.kind <> 'extension'
+CREATE OR REPLACE VIEW ledger.expiry_changes (
+    user_id, entry_id, day, cohort, category, matured, unspent, lapsed
+) AS
+    SELECT d.user_id, d.id, d.expiration_date, d.cohort, d.category, d.amount, d.amount, 0::bigint
+    FROM ledger.grants_with_cohort d
     UNION ALL
-    SELECT d.id, d.expiration_date, d.cohort, d.category,
-           0::bigint, 0::bigint, 0::bigint, 0::bigint, d.amount, d.amount, 0::bigint
-    FROM ledger.grants_with_cohort() d WHERE d.id > p_after
+    SELECT a.user_id, a.withdraw_id, greatest(a.expiration_date, a.business_date), a.cohort, a.category,
+           CASE WHEN a.business_date > a.expiration_date OR w.id IS NULL THEN 0 ELSE -a.amount END,
+           CASE WHEN a.business_date > a.expiration_date THEN 0 ELSE -a.amount END,
+           CASE WHEN a.business_date > a.expiration_date THEN -a.amount ELSE 0 END
+    FROM ledger.allocations_with_cohort a
+    LEFT JOIN ledger.withdraw w
+        ON (w.user_id, w.id) = (a.user_id, a.withdraw_id) AND w.deposit_id IS NOT NULL;
+
+-- joined_id equals entry_id. Bound both, so that withdraws too are read in one run and not one by one.
+CREATE OR REPLACE VIEW ledger.cohort_changes (
+    user_id, entry_id, joined_id, day, cohort, category,
+    granted, spent, returned, revoked, matured, unspent, lapsed
+) AS
+    SELECT d.user_id, d.id, d.id, d.business_date, d.cohort, d.category,
+           d.amount, 0::bigint, 0::bigint, 0::bigint, 0::bigint, 0::bigint, 0::bigint
+    FROM ledger.grants_with_cohort d WHERE d.kind <> 'extension'
     UNION ALL
-    SELECT a.withdraw_id, a.business_date, a.cohort, a.category, 0::bigint,
+    SELECT a.user_id, a.withdraw_id, w.id, a.business_date, a.cohort, a.category, 0::bigint,
            CASE w.kind WHEN 'spend' THEN a.amount ELSE 0 END,
            CASE w.kind WHEN 'cancellation' THEN -a.amount ELSE 0 END,
            CASE w.kind WHEN 'revocation' THEN a.amount ELSE 0 END,
-           0::bigint, 0::bigint, CASE WHEN a.business_date > a.expiration_date THEN -a.amount ELSE 0 END
-    FROM ledger.allocations_with_cohort() a
-    LEFT JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id) AND w.id > p_after
-    WHERE a.withdraw_id > p_after
+           0::bigint, 0::bigint, 0::bigint
+    FROM ledger.allocations_with_cohort a
+    JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
     UNION ALL
-    SELECT a.withdraw_id, a.expiration_date, a.cohort, a.category,
-           0::bigint, 0::bigint, 0::bigint, 0::bigint,
-           CASE WHEN w.id IS NULL THEN 0 ELSE -a.amount END, -a.amount, 0::bigint
-    FROM ledger.allocations_with_cohort() a
-    LEFT JOIN ledger.withdraw w
-        ON (w.user_id, w.id) = (a.user_id, a.withdraw_id) AND w.deposit_id IS NOT NULL
-    WHERE a.withdraw_id > p_after AND a.business_date <= a.expiration_date
-$$;
+    SELECT e.user_id, e.entry_id, e.entry_id, e.day, e.cohort, e.category,
+           0::bigint, 0::bigint, 0::bigint, 0::bigint, e.matured, e.unspent, e.lapsed
+    FROM ledger.expiry_changes e;

@@ -42,5 +42,5 @@ BEGIN
     FROM faults
     UNION ALL
     SELECT '', NULL, format('The totals claim entries up to #%s, which is not posted yet.', totalled)
-    FROM ledger.entry_id s WHERE totalled > s.last_value;
+    WHERE totalled > ledger.last_id();
 END $$;

@@ -14,10 +14,10 @@ CREATE OR REPLACE FUNCTION ledger.fact(p_text text) RETURNS text LANGUAGE sql IM
     SELECT octet_length(p_text)::text || ':' || p_text
 $$;
 
--- One line for each fact dated from p_from to p_to. Caches and the cancellation stamp are left out.
-CREATE OR REPLACE FUNCTION ledger.fact_lines(p_from date, p_to date)
-RETURNS TABLE (day date, line text) LANGUAGE sql STABLE AS $$
-    SELECT business_date, format(
+-- One line for each row of the three tables. Caches and the cancellation stamp are left out.
+CREATE OR REPLACE FUNCTION ledger.entry_lines(p_from date, p_to date)
+RETURNS TABLE (user_id text, day date, line text) LANGUAGE sql STABLE AS $$
+    SELECT user_id, business_date, format(
         'deposit,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s',
         id, ledger.fact(user_id), kind, amount, ledger.fact(created_at), ledger.fact(business_date),
         ledger.fact(expiration_date), category, caused_by_id, origin_id,
@@ -25,7 +25,7 @@ RETURNS TABLE (day date, line text) LANGUAGE sql STABLE AS $$
     )
     FROM ledger.all_deposit WHERE business_date BETWEEN p_from AND p_to
     UNION ALL
-    SELECT business_date, format(
+    SELECT user_id, business_date, format(
         'withdraw,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s',
         id, ledger.fact(user_id), kind, amount, ledger.fact(created_at), ledger.fact(business_date),
         reverses_id, deposit_id, shortfall, caused_by_id, grace_days,
@@ -33,12 +33,18 @@ RETURNS TABLE (day date, line text) LANGUAGE sql STABLE AS $$
     )
     FROM ledger.withdraw WHERE business_date BETWEEN p_from AND p_to
     UNION ALL
-    SELECT business_date, format(
+    SELECT user_id, business_date, format(
         'deposit_withdraw,%s,%s,%s,%s,%s,%s',
         withdraw_id, ledger.fact(user_id), deposit_id, amount, ledger.fact(business_date),
         ledger.fact(expiration_date)
     )
     FROM ledger.all_deposit_withdraw WHERE business_date BETWEEN p_from AND p_to
+$$;
+
+-- One line for each fact dated from p_from to p_to.
+CREATE OR REPLACE FUNCTION ledger.fact_lines(p_from date, p_to date)
+RETURNS TABLE (day date, line text) LANGUAGE sql STABLE AS $$
+    SELECT day, line FROM ledger.entry_lines(p_from, p_to)
     UNION ALL
     SELECT effective_from, format(
         'valuation,%s,%s,%s,%s,%s,%s,%s,%s',

@@ -1,39 +1,50 @@
--- The entries behind a report's figures. Each function gives every entry's share of one figure;
--- the caller narrows it by day and id. A NULL category means all of them.
+-- The entries behind a report's figures. Each function gives the entries with ids from p_first to
+-- p_last that count on one of p_days, with their shares of one figure. A NULL category means all.
 
-CREATE OR REPLACE FUNCTION ledger.entries_granted(p_category ledger.category)
+CREATE OR REPLACE FUNCTION ledger.entries_granted(
+    p_first bigint, p_last bigint, p_days date[], p_category ledger.category
+)
 RETURNS TABLE (day date, id bigint, member text, kind text, reference text, points numeric)
 LANGUAGE sql STABLE AS $$
     SELECT d.business_date, d.id, d.user_id, d.kind::text, d.reference, d.amount::numeric
     FROM ledger.all_deposit d
-    WHERE d.kind <> 'extension' AND (p_category IS NULL OR d.category = p_category)
+    WHERE d.id BETWEEN p_first AND p_last AND d.business_date = ANY (p_days)
+        AND d.kind <> 'extension' AND (p_category IS NULL OR d.category = p_category)
 $$;
 
-CREATE OR REPLACE FUNCTION ledger.entries_withdrawn(p_kind ledger.withdraw_kind, p_category ledger.category)
+CREATE OR REPLACE FUNCTION ledger.entries_withdrawn(
+    p_first bigint, p_last bigint, p_days date[], p_category ledger.category, p_kind ledger.withdraw_kind
+)
 RETURNS TABLE (day date, id bigint, member text, kind text, reference text, points numeric)
 LANGUAGE sql STABLE AS $$
     SELECT w.business_date, w.id, w.user_id, w.kind::text, w.reference,
            abs(CASE WHEN p_category IS NULL THEN w.amount ELSE (
-               SELECT sum(a.amount) FROM ledger.allocations_with_cohort() a
+               SELECT sum(a.amount) FROM ledger.allocations_with_cohort a
                WHERE (a.user_id, a.withdraw_id) = (w.user_id, w.id) AND a.category = p_category
            ) END)
-    FROM ledger.withdraw w WHERE w.kind = p_kind
+    FROM ledger.withdraw w
+    WHERE w.id BETWEEN p_first AND p_last AND w.business_date = ANY (p_days) AND w.kind = p_kind
 $$;
 
 -- A cancellation that returned points to expired grants, or (negative) the revocation that took them.
-CREATE OR REPLACE FUNCTION ledger.entries_lapsed(p_category ledger.category)
+CREATE OR REPLACE FUNCTION ledger.entries_lapsed(
+    p_first bigint, p_last bigint, p_days date[], p_category ledger.category
+)
 RETURNS TABLE (day date, id bigint, member text, kind text, reference text, points numeric)
 LANGUAGE sql STABLE AS $$
     SELECT a.business_date, a.withdraw_id, a.user_id, w.kind::text, w.reference, -sum(a.amount)
-    FROM ledger.allocations_with_cohort() a
+    FROM ledger.allocations_with_cohort a
     JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
-    WHERE a.business_date > a.expiration_date AND (p_category IS NULL OR a.category = p_category)
+    WHERE a.withdraw_id BETWEEN p_first AND p_last AND a.business_date = ANY (p_days)
+        AND a.business_date > a.expiration_date AND (p_category IS NULL OR a.category = p_category)
     GROUP BY 1, 2, 3, 4, 5
 $$;
 
 -- Grants on their last valid day, as they stood after the entries of p_as_of. The share is what
 -- was left ('unspent'), what had been spent ('used'), or the two together ('matured').
-CREATE OR REPLACE FUNCTION ledger.entries_due(p_share text, p_as_of date, p_category ledger.category)
+CREATE OR REPLACE FUNCTION ledger.entries_due(
+    p_first bigint, p_last bigint, p_days date[], p_category ledger.category, p_share text, p_as_of date
+)
 RETURNS TABLE (day date, id bigint, member text, kind text, reference text, points numeric)
 LANGUAGE sql STABLE AS $$
     SELECT d.expiration_date, d.id, d.user_id, d.kind::text, d.reference,
@@ -47,5 +58,6 @@ LANGUAGE sql STABLE AS $$
         WHERE (a.user_id, a.expiration_date, a.deposit_id) = (d.user_id, d.expiration_date, d.id)
             AND a.business_date <= least(d.expiration_date, p_as_of)
     ) drawn
-    WHERE d.business_date <= p_as_of AND (p_category IS NULL OR d.category = p_category)
+    WHERE d.id BETWEEN p_first AND p_last AND d.expiration_date = ANY (p_days)
+        AND d.business_date <= p_as_of AND (p_category IS NULL OR d.category = p_category)
 $$;

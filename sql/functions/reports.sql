@@ -2,26 +2,22 @@
 -- writes nothing. Entries count by their own dates and the cancellation stamp is never read, so a
 -- past figure cannot move. p_today is an argument so that one page uses one "today".
 --
--- Each call is planned afresh, since the live part may be no rows or the whole ledger.
+-- Each call is planned afresh, since the live part may be no rows or the whole ledger. That part is
+-- always summed by a function of its own: on a cluster, no query may mix entries with stored totals.
 
--- The rows that add up to what was held after the entries of p_day, from p_first_expiry on.
-CREATE OR REPLACE FUNCTION ledger.holding_rows(p_totalled bigint, p_day date, p_first_expiry date)
-RETURNS TABLE (expires_on date, cohort date, category ledger.category, points numeric)
-LANGUAGE sql STABLE AS $$
-    SELECT expires_on, cohort, category, points FROM ledger.stored_holdings(p_day)
-    WHERE expires_on >= p_first_expiry
-    UNION ALL
-    SELECT expires_on, cohort, category, points::numeric FROM ledger.holding_changes()
+-- These two leave out the cohort, and so need not look up each allocation's grant.
+CREATE OR REPLACE FUNCTION ledger.live_holdings(p_totalled bigint, p_day date, p_first_expiry date)
+RETURNS TABLE (expires_on date, points numeric) LANGUAGE sql STABLE AS $$
+    SELECT expires_on, sum(points) FROM ledger.holding_changes
     WHERE entry_id > p_totalled AND day <= p_day AND expires_on >= p_first_expiry
+    GROUP BY expires_on
 $$;
 
-CREATE OR REPLACE FUNCTION ledger.cohort_rows(p_totalled bigint)
-RETURNS SETOF ledger.daily_cohort LANGUAGE sql STABLE AS $$
-    SELECT * FROM ledger.daily_cohort
-    UNION ALL
-    SELECT day, cohort, category, granted::numeric, spent::numeric, returned::numeric,
-           revoked::numeric, matured::numeric, unspent::numeric, lapsed::numeric
-    FROM ledger.cohort_changes(p_totalled)
+CREATE OR REPLACE FUNCTION ledger.live_expiries(p_totalled bigint, p_from date, p_to date)
+RETURNS TABLE (day date, matured numeric, unspent numeric, lapsed numeric) LANGUAGE sql STABLE AS $$
+    SELECT day, sum(matured), sum(unspent), sum(lapsed) FROM ledger.expiry_changes
+    WHERE entry_id > p_totalled AND day BETWEEN p_from AND p_to
+    GROUP BY day
 $$;
 
 -- The balance sheet, by expiry date. It comes from grants and allocations, never from withdraw.
@@ -32,7 +28,13 @@ DECLARE
     totalled bigint := ledger.totalled_through();
 BEGIN
     RETURN QUERY
-    SELECT h.expires_on, sum(h.points) FROM ledger.holding_rows(totalled, p_day, p_first_expiry) h
+    SELECT h.expires_on, sum(h.points)
+    FROM (
+        SELECT s.expires_on, s.points FROM ledger.stored_holdings(p_day) s
+        WHERE s.expires_on >= p_first_expiry
+        UNION ALL
+        SELECT * FROM ledger.live_holdings(totalled, p_day, p_first_expiry)
+    ) h
     GROUP BY h.expires_on HAVING sum(h.points) <> 0;
 END $$;
 
@@ -45,11 +47,16 @@ DECLARE
 BEGIN
     RETURN QUERY
     SELECT h.expires_on, h.cohort, h.category, sum(h.points)
-    FROM ledger.holding_rows(totalled, p_day, p_first_expiry) h
+    FROM (
+        SELECT * FROM ledger.stored_holdings(p_day)
+        UNION ALL
+        SELECT * FROM ledger.sum_holdings(totalled, ledger.after_all_entries()) l WHERE l.day <= p_day
+    ) h
+    WHERE h.expires_on >= p_first_expiry
     GROUP BY h.expires_on, h.cohort, h.category HAVING sum(h.points) <> 0;
 END $$;
 
--- Breakage on each day of a period. ledger.cohort_changes defines the columns.
+-- Breakage on each day of a period. ledger.expiry_changes defines the columns.
 CREATE OR REPLACE FUNCTION ledger.breakage(p_from date, p_to date, p_today date)
 RETURNS TABLE (day date, matured numeric, unspent numeric, lapsed numeric)
 LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan AS $$
@@ -60,8 +67,13 @@ BEGIN
     RETURN QUERY
     SELECT c.day, coalesce(sum(c.matured) FILTER (WHERE c.day < still_valid), 0),
            coalesce(sum(c.unspent) FILTER (WHERE c.day < still_valid), 0), sum(c.lapsed)
-    FROM ledger.cohort_rows(totalled) c
-    WHERE c.day BETWEEN p_from AND p_to AND (c.matured <> 0 OR c.unspent <> 0 OR c.lapsed <> 0)
+    FROM (
+        SELECT s.day, s.matured, s.unspent, s.lapsed FROM ledger.daily_cohort s
+        WHERE s.day BETWEEN p_from AND p_to
+        UNION ALL
+        SELECT * FROM ledger.live_expiries(totalled, p_from, p_to)
+    ) c
+    WHERE c.matured <> 0 OR c.unspent <> 0 OR c.lapsed <> 0
     GROUP BY c.day;
 END $$;
 
@@ -77,8 +89,7 @@ BEGIN
     FROM (
         SELECT * FROM ledger.daily_movement
         UNION ALL
-        SELECT movement, day, points::numeric, 1::bigint, entry_id, entry_id
-        FROM ledger.movement_changes() WHERE entry_id > totalled
+        SELECT * FROM ledger.sum_movements(totalled, ledger.after_all_entries())
     ) stored_and_live
     WHERE movement = ANY (p_movements) AND day BETWEEN p_from AND p_to
     GROUP BY movement, day;
@@ -120,7 +131,12 @@ BEGIN
     SELECT width_bucket(c.day, p_starts), c.cohort, c.category,
            sum(c.granted), sum(c.spent), sum(c.returned), sum(c.revoked),
            coalesce(sum(c.unspent) FILTER (WHERE c.day < still_valid), 0) + sum(c.lapsed)
-    FROM ledger.cohort_rows(totalled) c WHERE c.day <= p_to
+    FROM (
+        SELECT * FROM ledger.daily_cohort
+        UNION ALL
+        SELECT * FROM ledger.sum_cohorts(totalled, ledger.after_all_entries())
+    ) c
+    WHERE c.day <= p_to
     GROUP BY 1, 2, 3;
 END $$;
 

@@ -4,6 +4,10 @@ CREATE OR REPLACE FUNCTION ledger.before_all_entries() RETURNS bigint LANGUAGE s
     SELECT -9223372036854775807
 $$;
 
+CREATE OR REPLACE FUNCTION ledger.after_all_entries() RETURNS bigint LANGUAGE sql IMMUTABLE AS $$
+    SELECT 9223372036854775807
+$$;
+
 -- The id up to which entries are in the totals.
 CREATE OR REPLACE FUNCTION ledger.totalled_through() RETURNS bigint LANGUAGE sql STABLE AS $$
     SELECT coalesce((SELECT w.entry_id FROM ledger.totals_watermark w), ledger.before_all_entries())
@@ -13,7 +17,7 @@ $$;
 CREATE OR REPLACE FUNCTION ledger.sum_movements(p_after bigint, p_through bigint)
 RETURNS SETOF ledger.daily_movement LANGUAGE sql STABLE AS $$
     SELECT movement, day, sum(points), count(*), min(entry_id), max(entry_id)
-    FROM ledger.movement_changes() WHERE entry_id > p_after AND entry_id <= p_through
+    FROM ledger.movement_changes WHERE entry_id > p_after AND entry_id <= p_through
     GROUP BY movement, day
 $$;
 
@@ -21,14 +25,14 @@ CREATE OR REPLACE FUNCTION ledger.sum_cohorts(p_after bigint, p_through bigint)
 RETURNS SETOF ledger.daily_cohort LANGUAGE sql STABLE AS $$
     SELECT day, cohort, category, sum(granted), sum(spent), sum(returned), sum(revoked),
            sum(matured), sum(unspent), sum(lapsed)
-    FROM ledger.cohort_changes(p_after) WHERE entry_id <= p_through
+    FROM ledger.cohort_changes WHERE entry_id > p_after AND joined_id > p_after AND entry_id <= p_through
     GROUP BY day, cohort, category
 $$;
 
 CREATE OR REPLACE FUNCTION ledger.sum_holdings(p_after bigint, p_through bigint)
 RETURNS SETOF ledger.daily_holding LANGUAGE sql STABLE AS $$
     SELECT day, expires_on, cohort, category, sum(points)
-    FROM ledger.holding_changes() WHERE entry_id > p_after AND entry_id <= p_through
+    FROM ledger.holding_changes WHERE entry_id > p_after AND entry_id <= p_through
     GROUP BY day, expires_on, cohort, category
 $$;
 

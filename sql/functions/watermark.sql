@@ -2,6 +2,16 @@
 -- functions find the point behind which that can no longer happen. They keep no state, so they
 -- hold after a restore into another cluster, and they block nobody.
 
+-- No id that has been handed out is higher than this.
+CREATE OR REPLACE FUNCTION ledger.last_id() RETURNS bigint LANGUAGE sql VOLATILE AS $$
+    SELECT s.last_value - (NOT s.is_called)::integer FROM ledger.entry_id s
+$$;
+
+-- The same, and every id to come is higher. That takes nothing more where there is one sequence.
+CREATE OR REPLACE FUNCTION ledger.fence_ids() RETURNS bigint LANGUAGE sql VOLATILE AS $$
+    SELECT ledger.last_id()
+$$;
+
 -- The other transactions that are writing entries. From a write's first step to its commit, it holds
 -- a lock on the member table, and from its first id it holds one on the sequence.
 CREATE OR REPLACE FUNCTION ledger.writes_in_flight() RETURNS text[] LANGUAGE sql VOLATILE AS $$
@@ -37,7 +47,7 @@ END $$;
 CREATE OR REPLACE FUNCTION ledger.safe_watermark(p_after bigint, p_patience interval) RETURNS bigint
 LANGUAGE plpgsql SET plan_cache_mode = force_custom_plan AS $$
 DECLARE
-    handed_out bigint := (SELECT s.last_value - (NOT s.is_called)::integer FROM ledger.entry_id s);
+    handed_out bigint := ledger.fence_ids();
 BEGIN
     IF current_setting('transaction_isolation') <> 'read committed' THEN
         RAISE EXCEPTION 'A watermark needs READ COMMITTED, to see the writes that it waited for.';

@@ -33,13 +33,13 @@ def plan_run(connection: Connection, wanted: Scope | None) -> Plan:
 
 
 def _is_full_cheap(connection: Connection, checked_through: int) -> bool:
-    last_id: int = fetch_value(connection, "SELECT last_value FROM ledger.entry_id")
+    last_id: int = fetch_value(connection, "SELECT ledger.last_id()")
     if last_id - checked_through > last_id * _LARGE_SHARE:
         return True
-    is_large = fetch_value(
+    entries: int = fetch_value(
         connection,
-        "SELECT true FROM ledger.deposit UNION ALL SELECT true FROM ledger.withdraw"
-        " OFFSET %s LIMIT 1",
-        [SMALL_LEDGER],
+        "SELECT (SELECT count(*) FROM (SELECT 1 FROM ledger.deposit LIMIT %(enough)s) grants)"
+        " + (SELECT count(*) FROM (SELECT 1 FROM ledger.withdraw LIMIT %(enough)s) withdraws)",
+        {"enough": SMALL_LEDGER + 1},
     )
-    return not is_large
+    return entries <= SMALL_LEDGER

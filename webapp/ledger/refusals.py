@@ -39,5 +39,6 @@ def translating_refusals() -> Iterator[None]:
     except psycopg.Error as error:
         if not (error.sqlstate or "").startswith(_SQLSTATE_CLASS):
             raise
-        code, message = error.diag.constraint_name, error.diag.message_primary
-        raise RefusalError(code or "", message or "") from None
+        # Between the nodes of a cluster, an error loses its constraint's name and keeps its detail.
+        code = error.diag.constraint_name or error.diag.message_detail
+        raise RefusalError(code or "", error.diag.message_primary or "") from None

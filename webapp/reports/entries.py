@@ -16,10 +16,11 @@ from webapp.reports.figures import Figure, Selection, daily_points
 
 _FIRST_STRETCH = 200
 
-_GRANTED = "ledger.entries_granted(%(category)s)"
-_WITHDRAWN = "ledger.entries_withdrawn('{}', %(category)s)"
-_DUE = "ledger.entries_due('{}', %(as_of)s, %(category)s)"
-_LAPSED = "ledger.entries_lapsed(%(category)s)"
+_SCOPE = "%(first_id)s, %(last_id)s, %(days)s::date[], %(category)s"
+_GRANTED = f"ledger.entries_granted({_SCOPE})"
+_WITHDRAWN = f"ledger.entries_withdrawn({_SCOPE}, '{{}}')"
+_DUE = f"ledger.entries_due({_SCOPE}, '{{}}', %(as_of)s)"
+_LAPSED = f"ledger.entries_lapsed({_SCOPE})"
 # For each figure: the movements that locate its entries, and the functions that list them.
 _SOURCES = {
     Figure.GRANTED: {"granted": _GRANTED},
@@ -143,8 +144,7 @@ def _query(
     sources = " UNION ALL ".join(f"SELECT * FROM {s}" for s in _SOURCES[selection.figure].values())
     query = f"""
         SELECT day, id, member, kind, reference, points::bigint FROM ({sources}) entries
-        WHERE id BETWEEN %(first_id)s AND %(last_id)s AND day = ANY (%(days)s::date[])
-            AND (day, id) > (%(after_day)s, %(after_id)s) AND points <> 0
+        WHERE (day, id) > (%(after_day)s, %(after_id)s) AND points <> 0
         ORDER BY day, id LIMIT %(limit)s
     """
     return query, vars(stretch) | {
