@@ -155,7 +155,8 @@ LANGUAGE sql IMMUTABLE AS $$
         WHEN p_refusal = 'invalid_category' THEN 'category'
         WHEN p_refusal = 'reference_conflict' THEN 'reference'
         WHEN p_refusal IN (
-            'unknown_spend', 'unknown_grant', 'already_cancelled', 'already_revoked', 'grant_expired'
+            'unknown_spend', 'unknown_grant', 'already_cancelled', 'already_revoked', 'grant_expired',
+            'archived'
         ) THEN 'reverses'
     END
 $$;

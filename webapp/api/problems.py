@@ -31,6 +31,7 @@ PROBLEMS = {
     "already_revoked": (409, "Already revoked"),
     "revoke_exceeds_grant": (409, "More than is left of the grant"),
     "nothing_to_extend": (409, "Nothing to extend"),
+    "archived": (409, "The grant is in the archive"),
     "refused": (409, "The ledger refused"),
     "body_too_large": (413, "The body is too large"),
     "unsupported_media_type": (415, "The body is not marked as JSON"),

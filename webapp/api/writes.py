@@ -54,7 +54,14 @@ def spend(caller: Caller, member: str, **body: Any) -> Posted:
     Scope.CORRECTIONS,
     inputs.CancelBody,
     answers.Cancelled,
-    [*_ANY_CORRECTION, "unknown_spend", "already_cancelled", "cancel_exceeds_spend", "not_a_spend"],
+    [
+        *_ANY_CORRECTION,
+        "unknown_spend",
+        "already_cancelled",
+        "cancel_exceeds_spend",
+        "not_a_spend",
+        "archived",
+    ],
 )
 def cancel(caller: Caller, member: str, spend_id: int, **body: Any) -> Posted:
     """Cancel a spend

@@ -46,6 +46,10 @@ class Action(StrEnum):
     ADOPT = "data.adopt", "Adopted a ledger"
     BACK_UP = "data.backup", "Made a backup"
     RESTORE = "data.restore", "Restored a backup"
+    PARTITION = "data.partition", "Added partitions"
+    ARCHIVE = "data.archive", "Archived"
+    UNARCHIVE = "data.unarchive", "Brought back from the archive"
+    DISTRIBUTE = "data.distribute", "Distributed the ledger"
     EDIT_SETTINGS = "settings.edit", "Changed settings"
 
 

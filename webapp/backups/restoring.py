@@ -18,6 +18,7 @@ from webapp.backups import programs
 from webapp.backups.archive import BackupError, Label, verify
 from webapp.database import migrations, roles
 from webapp.database.connection import Connection, connect, fetch_value
+from webapp.partitioning.catalogue import own_schemas
 
 LOCK_SECONDS = 30
 _ROWS_PER_WRITE = 2000
@@ -33,8 +34,8 @@ _NOT_TO_LOSE = {
     "office.api_token": "API tokens",
 }
 _TABLES = """
-    SELECT format('%I.%I', schemaname, tablename) FROM pg_tables
-    WHERE schemaname IN ('ledger', 'office')
+    SELECT format('%%I.%%I', schemaname, tablename) FROM pg_tables
+    WHERE schemaname = ANY (%(own)s)
     ORDER BY tablename <> 'member' -- A write locks its member first.
 """
 _OUTSIDE_DEPENDANTS = """
@@ -43,8 +44,8 @@ _OUTSIDE_DEPENDANTS = """
          pg_identify_object_as_address(d.classid, d.objid, 0) dependant,
          pg_identify_object_as_address(d.refclassid, d.refobjid, 0) needed
     WHERE d.deptype = 'n' AND d.refobjid >= 16384 -- Lower ids are PostgreSQL's own.
-        AND split_part(needed.object_names[1], '.', 1) IN ('ledger', 'office')
-        AND split_part(dependant.object_names[1], '.', 1) NOT IN ('ledger', 'office')
+        AND split_part(needed.object_names[1], '.', 1) = ANY (%(own)s)
+        AND split_part(dependant.object_names[1], '.', 1) <> ALL (%(own)s)
     ORDER BY 1
 """
 _OTHER_SESSIONS = """
@@ -85,7 +86,10 @@ def restore(url: str, path: Path, *, actor: str, replace: bool = False) -> Resto
 def _clear(connection: Connection, replace: bool) -> list[tuple[str, str]]:
     """Drop the present ledger, and answer with the roles that had access to it."""
     migrations.act_as_owner(connection, "A restore replaces the database", "db restore")
-    if dependants := [name for (name,) in connection.execute(_OUTSIDE_DEPENDANTS)]:
+    schemas = own_schemas(connection)
+    if dependants := [
+        name for (name,) in connection.execute(_OUTSIDE_DEPENDANTS, {"own": schemas})
+    ]:
         names = "; ".join(name.removeprefix("rule _RETURN on ") for name in dependants)
         raise BackupError(
             f"These depend on the ledger, and would be lost with it: {names}."
@@ -104,7 +108,7 @@ def _clear(connection: Connection, replace: bool) -> list[tuple[str, str]]:
     if not replace:
         _require_unused(connection)
     granted = roles.granted_roles(connection)
-    connection.execute("DROP SCHEMA IF EXISTS ledger, office CASCADE")
+    connection.execute(f"DROP SCHEMA IF EXISTS {', '.join(schemas)} CASCADE")
     return granted
 
 
@@ -166,4 +170,4 @@ def _end_other_sessions(connection: Connection) -> bool:
 
 
 def _tables(connection: Connection) -> list[str]:
-    return [name for (name,) in connection.execute(_TABLES)]
+    return [name for (name,) in connection.execute(_TABLES, {"own": own_schemas(connection)})]

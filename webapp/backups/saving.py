@@ -13,14 +13,13 @@ from webapp.backups.archive import BackupError, Label, seal
 from webapp.database.connection import Connection, connect, fetch_value, snapshot
 from webapp.database.embedded.folders import flush_to_disk
 from webapp.database.migrations import has_ledger, read_history
+from webapp.partitioning.catalogue import own_schemas
 from webapp.wording import show_count, show_moment
 
 _DUMP_OPTIONS = (
     "--format=custom",
     "--compress=1",
     "--encoding=UTF8",
-    "--schema=ledger",
-    "--schema=office",
     "--no-publications",
     "--no-security-labels",
 )
@@ -39,7 +38,8 @@ def back_up(url: str, path: Path, *, actor: str, overwrite: bool = False) -> Lab
         with snapshot(connection):
             shared = fetch_value(connection, "SELECT pg_export_snapshot()")
             label = _describe(connection)
-            options = (*_DUMP_OPTIONS, f"--snapshot={shared}", f"--file={draft}")
+            schemas = (f"--schema={name}" for name in own_schemas(connection))
+            options = (*_DUMP_OPTIONS, *schemas, f"--snapshot={shared}", f"--file={draft}")
             programs.dump(connection, url, *options)
         seal(draft, label)
     return label
@@ -47,7 +47,7 @@ def back_up(url: str, path: Path, *, actor: str, overwrite: bool = False) -> Lab
 
 def _describe(connection: Connection) -> Label:
     applied, version = read_history(connection)
-    tables = {"member": "member", "deposit": "grant", "withdraw": "withdraw"}
+    tables = {"member": "member", "all_deposit": "grant", "withdraw": "withdraw"}
     contents = ", ".join(
         show_count(fetch_value(connection, f"SELECT count(*) FROM ledger.{table}"), noun)
         for table, noun in tables.items()

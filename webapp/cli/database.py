@@ -6,6 +6,7 @@ import click
 
 from webapp.audit.record import Action, record
 from webapp.backups import restoring, saving
+from webapp.cli import partitioning
 from webapp.cli.shell import actor, open_ledger, say
 from webapp.config import Config
 from webapp.database import migrations, roles, server
@@ -17,6 +18,12 @@ from webapp.wording import show_count
 @click.group()
 def db() -> None:
     """Reach and look after the database."""
+
+
+db.add_command(partitioning.partition)
+db.add_command(partitioning.partitions)
+db.add_command(partitioning.archive)
+db.add_command(partitioning.unarchive)
 
 
 @db.command()

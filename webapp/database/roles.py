@@ -16,6 +16,10 @@ class RoleError(PointbookError):
     pass
 
 
+_GRANT = """
+    SELECT office.grant_access(name, access), office.share_archive(name, true)
+    FROM office.database_role JOIN pg_roles ON rolname = name
+"""
 # Asked of every role that it can become, since SET ROLE would get round its own limits.
 _CAN_DO_MORE = """
     SELECT r.rolname FROM pg_roles r
@@ -40,7 +44,7 @@ def grant_access(connection: Connection, role: str, access: Access) -> None:
             " ON CONFLICT (name) DO UPDATE SET access = excluded.access",
             values,
         )
-        connection.execute("SELECT office.grant_access(%(role)s, %(access)s)", values)
+        connection.execute(f"{_GRANT} WHERE name = %(role)s", values)
         if fetch_value(connection, _CAN_DO_MORE, values):
             raise RoleError(
                 f"The role {role} is a superuser, or a member of a role with wider rights, so it"
@@ -55,8 +59,15 @@ def revoke_access(connection: Connection, role: str) -> None:
         if not fetch_value(connection, query, [role]):
             raise RoleError(f"`pointbook db grant` has given the role {role!r} nothing.")
         connection.execute(
-            "SELECT office.revoke_access(rolname) FROM pg_roles WHERE rolname = %s", [role]
+            "SELECT office.revoke_access(rolname), office.share_archive(rolname, false)"
+            " FROM pg_roles WHERE rolname = %s",
+            [role],
         )
+
+
+def renew_access(connection: Connection) -> None:
+    """For the owner, after tables have been added or moved."""
+    connection.execute(_GRANT)
 
 
 def granted_roles(connection: Connection) -> list[tuple[str, str]]:

@@ -12,6 +12,7 @@ from webapp.demo.fill import fill
 from webapp.demo.finance_office import keep_books
 from webapp.demo.support_desk import open_support_desk
 from webapp.ledger import settings
+from webapp.partitioning.catalogue import own_schemas
 from webapp.staff.accounts import add_staff
 from webapp.staff.roles import Role
 
@@ -52,7 +53,7 @@ def is_fresh(url: str, members: int) -> bool:
 def prepare(url: str, members: int, password: str) -> None:
     """Replace whatever the database holds. It must be the demo's own."""
     with connect(url) as connection:
-        connection.execute("DROP SCHEMA IF EXISTS ledger, office CASCADE")
+        connection.execute(f"DROP SCHEMA IF EXISTS {', '.join(own_schemas(connection))} CASCADE")
         migrate(connection)
         settings.configure(connection, time_zone="Asia/Tokyo", currency="JPY")
         with models_at(url), transaction():

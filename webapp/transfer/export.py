@@ -45,7 +45,8 @@ def _query(table: Table) -> str:
         else column.name
         for column in table.columns
     )
-    return f"SELECT {', '.join(cells)} FROM {table.full_name} t ORDER BY t.{table.order}"
+    source = table.view or table.full_name
+    return f"SELECT {', '.join(cells)} FROM {source} t ORDER BY t.{table.order}"
 
 
 def _copy(connection: Connection, query: str, path: Path) -> int:

@@ -82,6 +82,8 @@ class Table:
     # What a dump of the bare design has to have. It has only three of the tables.
     bare_columns: Sequence[str] = ()
     schema: str = "ledger"
+    # The view to export from, where some of the table's rows can be in the archive.
+    view: str | None = None
 
     @property
     def full_name(self) -> str:
@@ -119,6 +121,7 @@ DEPOSIT = Table(
     ],
     order="id",
     bare_columns=("id", "user_id", "amount", "expiration_date", "created_at"),
+    view="ledger.all_deposit",
 )
 WITHDRAW = Table(
     "withdraw",
@@ -150,6 +153,7 @@ ALLOCATION = Table(
     ],
     order="withdraw_id, expiration_date, deposit_id",
     bare_columns=("deposit_id", "withdraw_id", "amount"),
+    view="ledger.all_deposit_withdraw",
 )
 # Reports in money, and by fiscal year, depend on these two as well.
 VALUATION = Table(

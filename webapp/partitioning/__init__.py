@@ -1,0 +1,1 @@
+"""Splitting grants and allocations by expiry date, and archiving the parts that are over."""

@@ -1,0 +1,62 @@
+"""Having the ledger's tables to oneself, without keeping everyone else waiting for that."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import psycopg
+
+from webapp.database import migrations
+from webapp.database.connection import Connection
+from webapp.partitioning.catalogue import TABLES, PartitioningError, is_partitioned
+
+WAIT_SECONDS = 30
+# Under the second after which PostgreSQL looks for a deadlock, and might end a write to break it.
+_ATTEMPT_MILLISECONDS = 500
+_PAUSE_SECONDS = 1.0
+
+
+@contextmanager
+def changing_layout(connection: Connection, command: str) -> Iterator[None]:
+    """One transaction as the owner, in which the catalogue gives every name with its schema."""
+    try:
+        with connection.transaction():
+            migrations.lock_schema(connection)
+            migrations.act_as_owner(connection, "This changes the ledger's tables", command)
+            connection.execute("SET LOCAL search_path = pg_catalog, pg_temp")
+            yield
+    except (psycopg.errors.LockNotAvailable, psycopg.errors.DeadlockDetected) as error:
+        raise _busy() from error
+
+
+def lock_tables(connection: Connection, wait_seconds: float) -> None:
+    """Others queue behind a lock that is waited for, so it asks briefly and lets them by."""
+    deadline = time.monotonic() + wait_seconds
+    # A write locks its member first.
+    names = [f"ledger.{table}" for table in ("member", "withdraw", *TABLES)]
+    if is_partitioned(connection):
+        names += [f"archive.{table}" for table in TABLES]
+    lock = f"LOCK TABLE {', '.join(names)}"
+    # This mode holds up no read or write, and waiting for it makes autovacuum give way.
+    connection.execute(f"SET LOCAL lock_timeout = {max(round(wait_seconds * 1000), 1)}")
+    connection.execute(f"{lock} IN SHARE UPDATE EXCLUSIVE MODE")
+    while True:
+        try:
+            with connection.transaction():
+                connection.execute(f"SET LOCAL statement_timeout = {_ATTEMPT_MILLISECONDS}")
+                connection.execute(lock)
+                connection.execute("SET LOCAL statement_timeout = 0")
+        except psycopg.errors.QueryCanceled:
+            if time.monotonic() + _PAUSE_SECONDS >= deadline:
+                raise _busy() from None
+            time.sleep(_PAUSE_SECONDS)
+        else:
+            connection.execute(f"SET LOCAL lock_timeout = {_ATTEMPT_MILLISECONDS}")
+            return
+
+
+def _busy() -> PartitioningError:
+    return PartitioningError(
+        "The ledger is busy with long work, such as an import, a backup or a check run, so nothing"
+        " was changed. Try again when that has finished, or give it more time with --wait."
+    )
