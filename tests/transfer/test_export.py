@@ -11,7 +11,14 @@ from webapp.ledger import operations, settings
 from webapp.transfer import export
 from webapp.transfer.tables import TABLES, TransferError
 
-CACHES = {"remaining", "balance", "next_expiry", "last_entry_at", "last_withdraw_at"}
+CACHES = {
+    "remaining",
+    "balance",
+    "next_expiry",
+    "recounted_on",
+    "last_entry_at",
+    "last_withdraw_at",
+}
 AWKWARD_TEXTS = ["", "=1+1", "'=1+1", "'", "-5", "\tx", 'a,"b"\r\nc\rd', "\n\\.\n", "\\N", " 髙橋 "]
 
 
