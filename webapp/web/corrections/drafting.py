@@ -13,6 +13,7 @@ from webapp.ledger.grants import Grant, revocable
 from webapp.ledger.references import generate_reference
 from webapp.ledger.refusals import RefusalError
 from webapp.ledger.withdraws import Withdraw
+from webapp.partitioning.archived import ArchivedShare
 from webapp.staff.roles import Permission
 from webapp.web import htmx
 from webapp.web.access import requires, signed_in
@@ -29,6 +30,7 @@ _METHODS = ["GET", "POST"]
 _FIELDS = {
     "insufficient_points": "points",
     "cancel_exceeds_spend": "points",
+    "archived": "points",
     "revoke_exceeds_grant": "points",
     "invalid_expiry": "expires_on",
 }
@@ -39,8 +41,11 @@ _FIELDS = {
 def cancel(member_id: str, entry_id: int) -> ResponseReturnValue:
     subject = Subject.now(member_id)
     spend = find_entry(subject, entry_id)
-    left = spend.cancellable if isinstance(spend, Withdraw) else 0
-    return _draft(subject, forms.CancelForm, spend, points=left or 1)
+    if not isinstance(spend, Withdraw) or not spend.cancellable:
+        return _draft(subject, forms.CancelForm, spend, points=1)
+    share = subject.archived_share(spend)
+    points = share.returnable or spend.cancellable
+    return _draft(subject, forms.CancelForm, spend, archived=share, points=points)
 
 
 @blueprint.route("/grants/<int:entry_id>/revoke", methods=_METHODS)
@@ -75,6 +80,8 @@ def _draft(
     subject: Subject,
     form_type: type[CorrectionForm],
     target: Grant | Withdraw | None,
+    *,
+    archived: ArchivedShare | None = None,
     **initial: object,
 ) -> ResponseReturnValue:
     programme = read_programme(connection())
@@ -95,7 +102,9 @@ def _draft(
     if htmx.wants_fragment():
         return render_template("corrections/preview.html", form=form, **context)
     earlier = records.todays_for(connection(), subject.member.id, 3)
-    return render_form("corrections/draft.html", form, earlier=earlier, **context)
+    return render_form(
+        "corrections/draft.html", form, earlier=earlier, archived=archived, **context
+    )
 
 
 def _submit(

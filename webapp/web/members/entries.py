@@ -61,6 +61,7 @@ def _about_withdraw(subject: Subject, entry: Withdraw) -> dict[str, object]:
     member = subject.member.id
     return {
         "sources": withdraws.sources_page(connection(), member, entry.id, page_number(), _ROWS),
+        "archived": subject.archived_share(entry),
         "cancellations": withdraws.cancellations_of(connection(), subject.view, entry.id),
         "following": withdraws.grant_following(connection(), member, entry.id),
         "balance_after": withdraws.balance_after(

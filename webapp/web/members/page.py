@@ -12,6 +12,7 @@ from webapp.ledger.balances import holding_of
 from webapp.ledger.grants import grants_page
 from webapp.ledger.history import history_page
 from webapp.ledger.timeline import timeline
+from webapp.partitioning import archived
 from webapp.staff.roles import Permission
 from webapp.web import htmx
 from webapp.web.access import requires
@@ -78,6 +79,9 @@ def show(member_id: str) -> ResponseReturnValue:
     remember_member(subject.member.id)
     context: Context = {"waiting": waiting_for(connection(), subject.member.id)}
     if form.is_valid:
+        context["archived_grants"] = archived.count_grants(
+            connection(), subject.view, subject.archived_through
+        )
         for section in _SECTIONS.values():
             context |= section(subject)
     return render_form("members/page.html", form, subject=subject, **context)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 from flask import url_for
@@ -10,6 +11,8 @@ from webapp.database.orm import connection
 from webapp.ledger import settings
 from webapp.ledger.members import Member, get_member
 from webapp.ledger.viewpoint import Viewpoint
+from webapp.ledger.withdraws import Withdraw
+from webapp.partitioning import archived, catalogue
 from webapp.web.filters import AsOfFilter
 
 
@@ -33,6 +36,16 @@ class Subject:
     @property
     def is_live(self) -> bool:
         return self.view.as_of == self.view.today
+
+    @cached_property
+    def archived_through(self) -> date | None:
+        return catalogue.archived_through(connection())
+
+    def is_archived(self, expires_on: date) -> bool:
+        return self.archived_through is not None and expires_on <= self.archived_through
+
+    def archived_share(self, withdraw: Withdraw) -> archived.ArchivedShare:
+        return archived.share_of(connection(), self.member.id, withdraw, self.archived_through)
 
     def url(self, endpoint: str = "member.show", **arguments: Any) -> str:
         """A page about the same member, as of the same date."""
