@@ -62,8 +62,7 @@ def partition(
         roles.renew_access(connection)
         periods = [span for span in new if span.every]
         record(connection, actor, Action.PARTITION, describe_periods(periods))
-    # Autovacuum analyses partitions, but never their parents.
-    connection.execute("ANALYZE ledger.deposit, ledger.deposit_withdraw")
+    _refresh_statistics(connection)
     return periods
 
 
@@ -119,6 +118,14 @@ def _earliest_expiry(connection: Connection, has_partitions: bool) -> date | Non
     table = "ledger.deposit_earlier" if has_partitions else "ledger.deposit"
     day: date | None = fetch_value(connection, f"SELECT min(expiration_date) FROM {table}")
     return day
+
+
+def _refresh_statistics(connection: Connection) -> None:
+    """Autovacuum analyses partitions, but never their parents."""
+    for table in TABLES:
+        # Sessions would plan to scan a table that is known to be empty, and keep that plan.
+        if fetch_value(connection, f"SELECT EXISTS (SELECT FROM ledger.{table})"):
+            connection.execute(f"ANALYZE ledger.{table}")
 
 
 def _take_out(connection: Connection, span: Span) -> None:

@@ -110,8 +110,7 @@ _REPOINT_VIEWS = """
 _REFERENCES = f"""
     CREATE TABLE ledger.grant_reference AS
     SELECT user_id, reference FROM {OUTGOING}.deposit WHERE reference IS NOT NULL;
-    ALTER TABLE ledger.grant_reference ADD PRIMARY KEY (user_id, reference);
-    ANALYZE ledger.grant_reference
+    ALTER TABLE ledger.grant_reference ADD PRIMARY KEY (user_id, reference)
 """
 
 
