@@ -10,6 +10,7 @@ from webapp.config import MonitoringConfig, SecurityConfig
 from webapp.database.orm import attach_database
 from webapp.monitoring.metrics import Metrics
 from webapp.monitoring.visits import Observed, Observer, follow_requests
+from webapp.replica.routing import REQUEST, configured_replica
 from webapp.web import register_pages
 from webapp.web.proxies import TrustedProxies
 
@@ -28,6 +29,7 @@ def create_app(
         SECURITY=SecurityConfig.from_environment(),
         METRICS_TOKEN=MonitoringConfig.from_environment().metrics_token,
     )
+    app.extensions["replica"] = configured_replica(REQUEST)
     attach_database(app, database_url)
     mount_api(app, database_url)
     register_pages(app)

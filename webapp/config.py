@@ -13,10 +13,13 @@ from typing import Self
 from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
+from psycopg import ProgrammingError
+from psycopg.conninfo import conninfo_to_dict
 
 from webapp.errors import PointbookError
 
 URL_SCHEMES = ("postgresql://", "postgres://")
+REPLICA_VARIABLE = "REPORTS_DATABASE_URL"
 _LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "::1")
 
 
@@ -31,13 +34,8 @@ class Config:
     @classmethod
     def from_environment(cls) -> Self:
         home = os.environ.get("POINTBOOK_HOME") or user_data_path("pointbook")
-        url = os.environ.get("DATABASE_URL", "").strip()
-        if url and not url.startswith(URL_SCHEMES):
-            raise PointbookError(
-                "DATABASE_URL must start with postgresql:// or postgres://."
-                " Unset it to use the embedded server."
-            )
-        return cls(home=Path(home).expanduser().absolute(), database_url=url or None)
+        url = _database_url("DATABASE_URL", if_unset="use the embedded server")
+        return cls(home=Path(home).expanduser().absolute(), database_url=url)
 
     def make_home(self) -> None:
         """Create the home folder, private. One that exists keeps its permissions."""
@@ -64,6 +62,20 @@ class Config:
         if not key:
             raise PointbookError(f"The secret key {path} is empty. Delete it to get a new one.")
         return key
+
+
+@dataclass(frozen=True)
+class ReplicaConfig:
+    url: str = field(repr=False)
+
+    max_lag: timedelta
+    """Reports leave a replica that may be further behind than this."""
+
+    @classmethod
+    def from_environment(cls) -> Self | None:
+        url = _database_url(REPLICA_VARIABLE, if_unset="read reports from the primary")
+        seconds = _number("POINTBOOK_REPLICA_MAX_LAG_SECONDS", 300, least=0, most=86_400)
+        return cls(url, timedelta(seconds=seconds)) if url else None
 
 
 @dataclass(frozen=True)
@@ -138,6 +150,24 @@ def is_private_channel(url: str) -> bool:
 
 def _setting(name: str) -> str:
     return os.environ.get(name, "").strip()
+
+
+def _database_url(name: str, *, if_unset: str) -> str | None:
+    if not (url := _setting(name)):
+        return None
+    if not url.startswith(URL_SCHEMES):
+        raise PointbookError(
+            f"{name} must start with postgresql:// or postgres://. Unset it to {if_unset}."
+        )
+    try:
+        conninfo_to_dict(url)
+    except (ProgrammingError, UnicodeError):
+        # libpq's own words quote the URL, with its password.
+        raise PointbookError(
+            f"{name} is not a URL that PostgreSQL can read. Check its options, and"
+            " percent-encode any special characters in the password."
+        ) from None
+    return url
 
 
 def _number(name: str, default: int, *, least: int, most: int) -> int:

@@ -9,6 +9,9 @@ CREATE TABLE office.check_run (
     -- No entry up to this id can have escaped it. The next incremental run starts here.
     through_id bigint,
     rebuilds_caches boolean NOT NULL DEFAULT false,
+    scanned text NOT NULL DEFAULT 'primary' CHECK (scanned IN ('primary', 'replica')),
+    -- Why it scanned the primary although there is a replica.
+    fallback text CHECK (fallback IS NULL OR scanned = 'primary'),
     -- Why the run stopped before its last check.
     error text,
     -- The call that reported its failure, and why that did not arrive.

@@ -11,16 +11,19 @@ from webapp.api.addresses import CONVERTERS, Mount
 from webapp.api.calls import Backend
 from webapp.api.pool import Pool
 from webapp.database.timeouts import WaitingRoom
+from webapp.replica.routing import Replica
 from webapp.tokens.credentials import UseLog
 
 
 def mount_api(pages: Flask, database_url: str) -> None:
     """Have `pages` hand every request under /api/v1 to the API."""
-    api = pages.extensions["api"] = create_api(database_url, pages.extensions["waiting_room"])
+    api = pages.extensions["api"] = create_api(
+        database_url, pages.extensions["waiting_room"], pages.extensions["replica"]
+    )
     pages.wsgi_app = Mount(api, otherwise=pages.wsgi_app)  # type: ignore[method-assign]
 
 
-def create_api(database_url: str, room: WaitingRoom) -> Flask:
+def create_api(database_url: str, room: WaitingRoom, replica: Replica | None) -> Flask:
     api = Flask(__name__, static_folder=None, template_folder=resources.TEMPLATES)
     api.json = _FieldsInOrder(api)
     api.url_map.converters.update(CONVERTERS)
@@ -28,7 +31,7 @@ def create_api(database_url: str, room: WaitingRoom) -> Flask:
     api.url_map.merge_slashes = False
     pool = Pool(database_url, room)
     weakref.finalize(api, pool.close)
-    api.extensions["backend"] = Backend(pool, UseLog())
+    api.extensions["backend"] = Backend(pool, UseLog(), replica)
     problems.init_app(api)
     api.after_request(_add_headers)
     for blueprint in (*openapi.BLUEPRINTS, docs.blueprint):

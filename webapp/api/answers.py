@@ -1,10 +1,11 @@
-"""What the API answers. Every field is always there, and null where it does not apply."""
+"""What the API answers. A required field is always there, and null where it does not apply."""
 
 from typing import Any
 
 from marshmallow import INCLUDE, Schema, fields
 
 from webapp.ledger.values import CATEGORIES
+from webapp.replica.source import Fallback, Server
 
 _ENTRY_KINDS = ["grant", "grace", "spend", "cancellation", "revocation", "extension"]
 
@@ -90,13 +91,37 @@ class Bucket(_Answer):
     points = _number("The points that last until then.")
 
 
-class BalanceSheet(_Answer):
+class Source(_Answer):
+    server = _choice([server.value for server in Server], "The server that answered.")
+    fallback = _choice([*(why.value for why in Fallback), None], "Why the replica did not.")
+    lag_seconds = _field(
+        fields.Float, "At most how far the replica is behind. Null if unknown.", allow_none=True
+    )
+    complete_to = _field(
+        fields.DateTime,
+        "The figures hold all that was posted by then. Null for the primary, which is live.",
+        allow_none=True,
+    )
+    message = _text("The same in words, which may change.")
+
+
+class Report(_Answer):
+    source = fields.Nested(
+        Source, metadata={"description": "Where the figures come from. Only if there is a replica."}
+    )
+
+
+class _Holding(_Answer):
     as_of = _day("The day that the figures are for.")
     balance = _number("The points held.", attribute="points")
     buckets = _list(Bucket, "The same points by expiry date, soonest first.")
 
 
-class Balance(BalanceSheet):
+class BalanceSheet(Report, _Holding):
+    pass
+
+
+class Balance(_Holding):
     member = _text("The member's id.")
 
 
@@ -169,7 +194,7 @@ class Money(_Answer):
     closing = _text("The liability at the end.")
 
 
-class ProfitAndLoss(_Period):
+class ProfitAndLoss(Report, _Period):
     opening = _number("The points held at the start.")
     granted = _number("Grants, grace included.")
     spent = _number("Spends, whether or not they were cancelled later.")
@@ -189,7 +214,7 @@ class Breakage(_Period):
     rate = _field(fields.Float, "`unspent` ÷ `matured`.", allow_none=True)
 
 
-class BreakageReport(Breakage):
+class BreakageReport(Report, Breakage):
     months = _list(Breakage, "The months in which something matured or lapsed.")
 
 

@@ -12,12 +12,16 @@ from flask_smorest import Blueprint
 from marshmallow import Schema
 
 from webapp.api import parsing
+from webapp.api.answers import Report
 from webapp.api.describing import describe_read, describe_write
 from webapp.api.inputs import NoQuery
 from webapp.api.pool import Pool
 from webapp.database.connection import Connection, snapshot
 from webapp.ledger.operations import Posted
 from webapp.ledger.refusals import RefusalError
+from webapp.monitoring.visits import note_source
+from webapp.replica.routing import Replica, read_from
+from webapp.replica.source import Source
 from webapp.tokens.credentials import Credential, UseLog
 from webapp.tokens.scopes import Scope
 
@@ -31,6 +35,7 @@ _NO_QUERY = NoQuery()
 class Backend:
     pool: Pool
     uses: UseLog
+    replica: Replica | None
 
 
 @dataclass(frozen=True)
@@ -54,16 +59,21 @@ class Calls:
         query: type[Schema] = NoQuery,
         refusals: Sequence[str] = (),
     ) -> Callable[[Read], Read]:
-        """The view gets a connection that sees one snapshot, and the path's and query's values."""
+        """The view gets a connection that sees one snapshot, and the path's and query's values.
+
+        For a `Report`, the connection may be the replica's, and the view may run twice.
+        """
         reader, writer = query(), answer()
 
         def declare(view: Read) -> Read:
             @wraps(view)
             def respond(**ids: Any) -> Response:
-                with _caller() as caller, snapshot(caller.connection):
+                with _caller() as caller:
                     caller.token.authorize(caller.connection, Scope.READ)
-                    found = view(caller.connection, **ids, **parsing.read_query(reader))
-                return jsonify(writer.dump(found))
+                    ask = partial(view, **ids, **parsing.read_query(reader))
+                    replica = _backend().replica if isinstance(writer, Report) else None
+                    found = read_from(replica, caller.connection, partial(_answer, ask, writer))
+                return jsonify(found)
 
             entry = describe_read(view.__name__, query, answer, refusals)
             self._add("GET", path, Scope.READ, respond, entry)
@@ -107,6 +117,15 @@ class Calls:
     ) -> None:
         vars(respond)["scope"] = scope
         self.blueprint.route(path, methods=[method])(self.blueprint.doc(**entry)(respond))
+
+
+def _answer(ask: Read, writer: Schema, connection: Connection, source: Source | None) -> object:
+    with snapshot(connection):
+        answer = writer.dump(ask(connection))
+    if source:
+        note_source(source)
+        answer["source"] = source.as_json()
+    return answer
 
 
 def _backend() -> Backend:

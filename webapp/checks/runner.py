@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
+from functools import partial
 
 import psycopg
 from psycopg.types.json import Jsonb
@@ -22,12 +23,15 @@ from webapp.checks.webhook import configured_webhook, report_failure
 from webapp.database.connection import Connection, connect, fetch_value, snapshot
 from webapp.errors import PointbookError
 from webapp.ledger.caches import rebuild_caches
+from webapp.replica.routing import CHECK_RUN, configured_replica, read_from
+from webapp.replica.source import Fallback, Source
 from webapp.totals.upkeep import advance_totals
 
 _log = logging.getLogger(__name__)
 
 # The advisory lock of whoever has the turn. No run has the id 0.
 _TURN = (RUN_LOCK, 0)
+_TOTALS_ARE_AHEAD = "SELECT ledger.totalled_through() > last_value FROM ledger.entry_id"
 
 
 def run_checks(database_url: str, actor: str, scope: Scope | None = None) -> Run:
@@ -120,9 +124,23 @@ def _complete(database_url: str, connection: Connection, run_id: int) -> Run:
 
 
 def _scan(database_url: str, connection: Connection, run: Run) -> int | None:
-    """Answers with the id up to which this snapshot holds every entry that will ever exist."""
+    """Call it after the run's own writes, so that a replica has to replay those too."""
+    replica, scan = configured_replica(CHECK_RUN), partial(_scan_snapshot, connection, run)
     # A second connection: progress has to commit while the snapshot stays open.
-    with connect(database_url) as reading, snapshot(reading):
+    with connect(database_url) as primary:
+        # A standby's copy of a sequence runs ahead, which would hide this fault from its check.
+        if replica and fetch_value(primary, _TOTALS_ARE_AHEAD):
+            return scan(primary, Source(Fallback.WATERMARK))
+        return read_from(replica, primary, scan)
+
+
+def _scan_snapshot(
+    connection: Connection, run: Run, reading: Connection, source: Source | None
+) -> int | None:
+    """Answers with the id up to which this snapshot holds every entry that will ever exist."""
+    if source:
+        _start_on(connection, run, source)
+    with snapshot(reading):
         for result in runs.results_of(connection, run.id):
             started = time.perf_counter()
             findings = find_violations(reading, result.check, run.after_id)
@@ -140,6 +158,20 @@ def _scan(database_url: str, connection: Connection, run: Run) -> int | None:
         # The totals only ever advance to a safe watermark, so no late commit can lie behind theirs.
         watermark: int | None = fetch_value(reading, "SELECT entry_id FROM ledger.totals_watermark")
     return watermark
+
+
+def _start_on(connection: Connection, run: Run, source: Source) -> None:
+    """What a replica found before it failed is dropped: a verdict is of one snapshot."""
+    with connection.transaction():
+        connection.execute(
+            "UPDATE office.check_run SET scanned = %s, fallback = %s WHERE id = %s",
+            [source.server, source.fallback, run.id],
+        )
+        connection.execute(
+            "UPDATE office.check_result SET violations = NULL, seconds = NULL, sample = DEFAULT"
+            " WHERE run_id = %s",
+            [run.id],
+        )
 
 
 def _call_webhook(connection: Connection, run: Run) -> None:

@@ -7,6 +7,7 @@ from enum import StrEnum
 from webapp.checks.catalogue import CHECKS_BY_NAME, Check, Violation
 from webapp.database.connection import Connection, fetch_all, fetch_one
 from webapp.database.paging import PAGE, Page, fetch_page
+from webapp.replica.source import Fallback, Server
 
 # A run holds the advisory lock (RUN_LOCK, its id) for as long as its process lives.
 RUN_LOCK = 0x50424348
@@ -44,6 +45,8 @@ class Run:
     after_id: int | None
     through_id: int | None
     rebuilds_caches: bool
+    scanned: str
+    fallback: str | None
     error: str | None
     webhook_called_at: datetime | None
     webhook_error: str | None
@@ -55,6 +58,15 @@ class Run:
     @property
     def scope(self) -> Scope:
         return Scope.FULL if self.after_id is None else Scope.INCREMENTAL
+
+    @property
+    def where_scanned(self) -> str | None:
+        """In words. None if there was no replica to choose."""
+        if self.fallback:
+            return f"This run scanned the primary, because {Fallback(self.fallback).words}."
+        if self.scanned == Server.REPLICA:
+            return "This run scanned the replica, once that had all that was posted before the run."
+        return None
 
     @property
     def is_rebuilding(self) -> bool:

@@ -44,6 +44,8 @@ def check(full: bool, incremental: bool, as_json: bool) -> None:
         run = run_checks(url, actor(), scope)
         results = results_of(connection, run.id)
         say(_what_was_read(connection, run))
+    if run.where_scanned:
+        say(run.where_scanned)
     if run.error:
         say(f"The checks stopped early: {run.error}")
     is_ok = run.status is Status.PASSED
@@ -53,6 +55,8 @@ def check(full: bool, incremental: bool, as_json: bool) -> None:
                 "ok": is_ok,
                 "scope": run.scope,
                 "after_id": run.after_id,
+                "scanned": run.scanned,
+                "fallback": run.fallback,
                 "checks": [_as_json(result) for result in results],
             }
         )

@@ -1,10 +1,12 @@
 """`demo`: a separate ledger with two years of made-up history, and a login for each role."""
 
+import os
+
 import click
 
 from webapp.cli.setup import port_option
 from webapp.cli.shell import say
-from webapp.config import Config
+from webapp.config import REPLICA_VARIABLE, Config
 from webapp.database import server
 from webapp.demo.highlights import HIGHLIGHTS
 from webapp.demo.preparation import LOGINS, demo_password, is_fresh, prepare
@@ -21,6 +23,8 @@ def demo(port: int, members: int) -> None:
 
     Your changes last for the day. On a later day the demo is made anew, so that it ends today.
     """
+    # It is a copy of the real ledger.
+    os.environ.pop(REPLICA_VARIABLE, None)
     config = Config.from_environment()
     check_settings()
     config.make_home()

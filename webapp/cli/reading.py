@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import date
 from decimal import Decimal
+from functools import partial
 
 import click
 
 from webapp.cli.shell import DateType, json_option, open_ledger, print_json, say
-from webapp.database.connection import snapshot
+from webapp.database.connection import Connection, snapshot
 from webapp.ledger.balances import holding_of
 from webapp.ledger.members import get_member
 from webapp.money.currency import show_amount
-from webapp.money.roll_forward import money_report
+from webapp.money.roll_forward import MoneyReport, money_report
+from webapp.replica.routing import COMMAND, configured_replica, read_from
+from webapp.replica.source import Source
 from webapp.reports.periods import Period
-from webapp.reports.profit_and_loss import profit_and_loss
+from webapp.reports.profit_and_loss import ProfitAndLoss, profit_and_loss
 from webapp.wording import show_count, show_day, show_expiry
 
 
@@ -51,9 +54,11 @@ def balance(member: str, as_of: date | None, as_json: bool) -> None:
 def report(first: date, last: date, as_json: bool) -> None:
     """Show a period's P&L, reconciled with the balance sheet."""
     period = Period(first, last)
-    with open_ledger() as connection, snapshot(connection):
-        result = profit_and_loss(connection, period)
-        money = money_report(connection, [period])
+    replica = configured_replica(COMMAND)
+    with open_ledger() as primary:
+        result, money, source = read_from(replica, primary, partial(_read_report, period))
+    if source:
+        say(source.words)
     figures = {
         "opening": result.total.opening,
         **asdict(result.total.movements),
@@ -62,7 +67,8 @@ def report(first: date, last: date, as_json: bool) -> None:
     }
     if as_json:
         amounts = money and {"currency": money.currency.code, **money.total.by_name()}
-        print_json({"from": first, "to": last, **figures, "money": amounts})
+        origin = {"source": source.as_json()} if source else {}
+        print_json({"from": first, "to": last, **figures, "money": amounts, **origin})
         return
     click.echo(
         f"Points from {show_day(first)}, with the closing balance {_when(last, result.today)}"
@@ -76,6 +82,13 @@ def report(first: date, last: date, as_json: bool) -> None:
     _print_figures([(line, getattr(money.total, line)) for line in lines])
     if money.unvalued_points:
         say(f"Left out: {show_count(money.unvalued_points)} granted before the first valuation.")
+
+
+def _read_report(
+    period: Period, connection: Connection, source: Source | None
+) -> tuple[ProfitAndLoss, MoneyReport | None, Source | None]:
+    with snapshot(connection):
+        return profit_and_loss(connection, period), money_report(connection, [period]), source
 
 
 def _when(day: date, today: date) -> str:

@@ -63,6 +63,7 @@ class Log(logging.Handler):
         """Not through `logging`, whose records cost more than the line itself."""
         if visit.status < 400 and visit.route in _PROBES:
             return
+        source = visit.source
         self._lines.write(
             "info",
             message="request",
@@ -72,6 +73,7 @@ class Log(logging.Handler):
             status=visit.status,
             ms=round(visit.seconds * 1000, 1),
             client=visit.client,
+            **({"source": source.server, "fallback": source.fallback} if source else {}),
         )
 
     def emit(self, record: logging.LogRecord) -> None:

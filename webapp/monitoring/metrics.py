@@ -15,6 +15,7 @@ from prometheus_client.registry import Collector
 from webapp import __version__
 from webapp.checks.health import Health, State
 from webapp.monitoring.visits import Visit
+from webapp.replica.source import Fallback, Server, Source
 
 _FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
@@ -54,15 +55,26 @@ class Metrics:
             buckets=_BUCKETS,
             registry=registry,
         )
+        self._reports = Counter(
+            "pointbook_report_reads",
+            "Reports asked of the replica, by the server that answered and why.",
+            ["server", "fallback"],
+            registry=registry,
+        )
         self._count_of, self._duration_of = cache(requests.labels), cache(durations.labels)
 
     def observe(self, visit: Visit) -> None:
         self._count_of(visit.method, visit.route, visit.status).inc()
         self._duration_of(visit.method, visit.route).observe(visit.seconds)
+        if visit.source:
+            self._reports.labels(visit.source.server, visit.source.fallback or "").inc()
 
-    def render(self, health: Health | None) -> bytes:
-        """`health` is None while the database does not answer."""
-        return generate_latest(self._registry) + generate_latest(_Books(health))
+    def render(self, health: Health | None, source: Source | None) -> bytes:
+        """Both are None while the database does not answer, and `source` with no replica."""
+        collectors = [self._registry, _Books(health)]
+        if health and source:
+            collectors.append(_Replica(source, health))
+        return b"".join(map(generate_latest, collectors))
 
 
 class _Books(Collector):
@@ -81,6 +93,24 @@ class _Books(Collector):
         finishes = {"any": health.checked_at, "full": health.fully_checked_at}
         ages = {kind: time.time() - at.timestamp() for kind, at in finishes.items() if at}
         yield _labelled("check_age_seconds", "Time since a run passed or failed.", "kind", ages)
+
+
+class _Replica(Collector):
+    def __init__(self, source: Source, health: Health) -> None:
+        self._source, self._verdict = source, health.verdict
+
+    def collect(self) -> Iterator[Metric]:
+        fallback, lag = self._source.fallback, self._source.lag
+        yield _gauge("replica_in_use", "Whether a report would read the replica.", not fallback)
+        reasons = {reason.value: reason is fallback for reason in Fallback}
+        yield _labelled("replica_fallback", "1 for the reason why not.", "fallback", reasons)
+        if lag is not None:
+            yield _gauge(
+                "replica_lag_seconds", "At most how far behind it is.", lag.total_seconds()
+            )
+        if self._verdict:
+            is_used = self._verdict.scanned == Server.REPLICA
+            yield _gauge("check_on_replica", "Whether the latest verdict scanned it.", is_used)
 
 
 def _gauge(name: str, meaning: str, value: float) -> Metric:

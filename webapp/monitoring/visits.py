@@ -13,6 +13,8 @@ from flask import Flask, Response, before_render_template, request
 from jinja2 import Template
 from werkzeug.wsgi import ClosingIterator
 
+from webapp.replica.source import Source
+
 HEADER = "X-Request-ID"
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
 
@@ -27,6 +29,8 @@ class Visit:
     route: str = "unmatched"
     status: int = 500
     seconds: float = 0.0
+    # Only for a report, and only if there is a replica.
+    source: Source | None = None
 
 
 Observer = Callable[[Visit], None]
@@ -67,6 +71,11 @@ def follow_requests(app: Flask) -> None:
     """Have a Flask app name each visit's route, and put the request id in its errors."""
     app.after_request(_annotate)
     before_render_template.connect(_add_id_to_error_page, app)
+
+
+def note_source(source: Source) -> None:
+    if visit := current_visit.get():
+        visit.source = source
 
 
 def _annotate(response: Response) -> Response:

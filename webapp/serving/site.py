@@ -7,7 +7,7 @@ from flask import Flask
 
 from webapp import scheduling, serving
 from webapp.app import create_app
-from webapp.config import MonitoringConfig, SecurityConfig
+from webapp.config import MonitoringConfig, ReplicaConfig, SecurityConfig
 from webapp.monitoring.logs import json_log
 from webapp.monitoring.metrics import shared_between_workers
 
@@ -16,6 +16,7 @@ def check_settings() -> None:
     """Each worker reads these again. A mistake is reported here, before anything has started."""
     SecurityConfig.from_environment()
     MonitoringConfig.from_environment()
+    ReplicaConfig.from_environment()
     scheduling.check_settings()
 
 

@@ -14,6 +14,7 @@ from webapp.database.migrations import MigrationError, require_current
 from webapp.database.orm import connection
 from webapp.monitoring.metrics import Metrics
 from webapp.web.access import public
+from webapp.web.finance.source import current_replica
 
 blueprint = Blueprint("probes", __name__)
 
@@ -47,8 +48,10 @@ def metrics() -> ResponseReturnValue:
     scheme, _, sent = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() != "bearer" or not hmac.compare_digest(sent.encode(), token.encode()):
         return {"status": "wrong_token"}, 401, {"WWW-Authenticate": "Bearer"}
-    health = None
+    health = source = None
     with suppress(*_DATABASE_FAILURES):
         health = current_health(connection())
+        if replica := current_replica():
+            source = replica.probe(connection())
     collected: Metrics = current_app.extensions["metrics"]
-    return Response(collected.render(health), content_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(collected.render(health, source), content_type=CONTENT_TYPE_PLAIN_0_0_4)

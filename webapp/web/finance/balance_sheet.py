@@ -6,7 +6,6 @@ from datetime import date
 from flask import Blueprint, Response
 from flask.typing import ResponseReturnValue
 
-from webapp.database.orm import connection
 from webapp.database.paging import page_of
 from webapp.ledger import settings
 from webapp.money.categories import category_balances
@@ -21,6 +20,7 @@ from webapp.web.expiry_chart import expiry_chart
 from webapp.web.fields import page_number
 from webapp.web.filters import AsOfFilter, first_error
 from webapp.web.finance.shortcuts import common_dates
+from webapp.web.finance.source import from_replica, reporting
 from webapp.web.forms import render_form
 
 blueprint = Blueprint("balance_sheet", __name__, url_prefix="/reports")
@@ -28,19 +28,20 @@ blueprint = Blueprint("balance_sheet", __name__, url_prefix="/reports")
 
 @blueprint.get("/balance-sheet")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def show() -> ResponseReturnValue:
-    today = settings.today(connection())
+    today = settings.today(reporting())
     form = AsOfFilter(today)
     context: dict[str, object] = {"shortcuts": common_dates(today)}
     if form.is_valid:
-        sheet = balance_sheet(connection(), form.day)
-        money = money_as_of(connection(), form.day)
+        sheet = balance_sheet(reporting(), form.day)
+        money = money_as_of(reporting(), form.day)
         cohorts = [one for one in money.cohorts if one.points.net] if money else []
         context |= {
             "sheet": sheet,
             "chart": expiry_chart(sheet),
             "buckets": page_of(sheet.buckets, page_number(), 15),
-            "categories": category_balances(connection(), form.day),
+            "categories": category_balances(reporting(), form.day),
             "money": money,
             "cohorts": page_of(cohorts[::-1], page_number("cohorts_page"), 15),
         }
@@ -49,8 +50,9 @@ def show() -> ResponseReturnValue:
 
 @download_routes(blueprint, "/balance-sheet")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def download(kind: str) -> Response:
-    sheet = balance_sheet(connection(), _as_of())
+    sheet = balance_sheet(reporting(), _as_of())
     rows = [(sheet.as_of, bucket.expires_on, bucket.points) for bucket in sheet.buckets]
     table = Table(("as_of", "expires_on", "points"), rows)
     return table_download(f"balance-sheet-{sheet.as_of}", kind, table)
@@ -58,18 +60,20 @@ def download(kind: str) -> Response:
 
 @download_routes(blueprint, "/balance-sheet/categories")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def download_categories(kind: str) -> Response:
     day = _as_of()
-    rows = [(day, *astuple(balance)) for balance in category_balances(connection(), day)]
+    rows = [(day, *astuple(balance)) for balance in category_balances(reporting(), day)]
     table = Table(("as_of", "category", "points", "value_at_issue"), rows)
     return table_download(f"balance-by-category-{day}", kind, table)
 
 
 @download_routes(blueprint, "/balance-sheet/liability")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def download_liability(kind: str) -> Response:
     day = _as_of()
-    money = money_as_of(connection(), day)
+    money = money_as_of(reporting(), day)
     header = (
         *("as_of", "month_of_issue", "point_value", "expected_redemption"),
         *(field.name for field in fields(Movements)),
@@ -87,7 +91,7 @@ def download_liability(kind: str) -> Response:
 
 
 def _as_of() -> date:
-    form = AsOfFilter(settings.today(connection()))
+    form = AsOfFilter(settings.today(reporting()))
     if not form.is_valid:
         raise first_error(form)
     return form.day

@@ -3,7 +3,6 @@
 from flask import Blueprint, Response, request
 from flask.typing import ResponseReturnValue
 
-from webapp.database.orm import connection
 from webapp.database.paging import page_of
 from webapp.reports.balance_sheet import balance_sheet
 from webapp.reports.breakage import breakage
@@ -16,6 +15,7 @@ from webapp.web.fields import page_number
 from webapp.web.filters import PeriodFilter
 from webapp.web.finance.charts import breakage_chart
 from webapp.web.finance.shortcuts import common_periods
+from webapp.web.finance.source import from_replica, reporting
 from webapp.web.forms import render_form
 
 blueprint = Blueprint("breakage", __name__, url_prefix="/reports")
@@ -34,16 +34,17 @@ _HEADER = (
 
 @blueprint.get("/breakage")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def show() -> ResponseReturnValue:
     shortcuts = common_periods()
     form = PeriodFilter(shortcuts["All time"])
     context: dict[str, object] = {"shortcuts": shortcuts, "report": None}
     if form.period:
-        report = breakage(connection(), form.period)
+        report = breakage(reporting(), form.period)
         unit = report.active_period.natural_unit
         context |= {
             "report": report,
-            "sheet": balance_sheet(connection()),
+            "sheet": balance_sheet(reporting()),
             "chart": breakage_chart(report.by(unit), unit),
             "months": page_of(report.by(Unit.MONTH)[::-1], page_number("months_page"), 24),
             "days": page_of(report.days[::-1], page_number(), 15),
@@ -53,6 +54,7 @@ def show() -> ResponseReturnValue:
 
 @download_routes(blueprint, "/breakage")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def download(kind: str) -> Response:
     period = PeriodFilter(common_periods()["All time"]).require_period()
     unit = Unit.MONTH if request.args.get("by") == Unit.MONTH else Unit.DAY
@@ -67,7 +69,7 @@ def download(kind: str) -> Response:
             part.expired,
             None if part.rate is None else round(part.rate, 4),
         )
-        for part in breakage(connection(), period).by(unit)
+        for part in breakage(reporting(), period).by(unit)
     ]
     name = f"breakage-by-{unit}-{period.first}-to-{period.last}"
     return table_download(name, kind, Table(_HEADER, rows))

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from flask import Blueprint, Response, render_template, request
 
-from webapp.database.orm import connection
 from webapp.ledger import settings
 from webapp.ledger.references import visible_reference
 from webapp.ledger.refusals import RefusalError
@@ -18,6 +17,7 @@ from webapp.web.access import requires
 from webapp.web.downloads import download_routes, table_download
 from webapp.web.filters import AsOfFilter, PeriodFilter, first_error
 from webapp.web.finance.shortcuts import common_periods
+from webapp.web.finance.source import from_replica, reporting, safe_to_stream
 
 blueprint = Blueprint("drill_down", __name__, url_prefix="/reports")
 
@@ -26,23 +26,25 @@ _ROWS = 50
 
 @blueprint.get("/entries")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def show() -> str:
     selection = _selection()
     return render_template(
         "finance/entries.html",
         selection=selection,
-        page=entry_page(connection(), selection, _after(), _ROWS),
-        today=settings.today(connection()),
+        page=entry_page(reporting(), selection, _after(), _ROWS),
+        today=settings.today(reporting()),
     )
 
 
 @download_routes(blueprint, "/entries")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def download(kind: str) -> Response:
     selection = _selection()
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for one in all_entries(connection(), selection):
+        for one in all_entries(reporting(), selection):
             yield (
                 one.day,
                 one.member,
@@ -56,7 +58,7 @@ def download(kind: str) -> Response:
     when = selection.as_of if is_held else f"{selection.period.first}-to-{selection.period.last}"
     header = ("expires_on" if is_held else "date", "member", "entry", "kind", "reference", "points")
     name = "-".join(filter(None, [selection.category, selection.figure, str(when)]))
-    return table_download(name, kind, Table(header, rows()))
+    return table_download(name, kind, Table(header, safe_to_stream(rows())))
 
 
 def _selection() -> Selection:
@@ -76,7 +78,7 @@ def _selection() -> Selection:
     if figure is not Figure.HELD:
         period = PeriodFilter(common_periods()["This month"]).require_period()
         return Selection(figure, period, category)
-    as_of = AsOfFilter(settings.today(connection()))
+    as_of = AsOfFilter(settings.today(reporting()))
     if not as_of.is_valid:
         raise first_error(as_of)
     expiring = PeriodFilter(Period(as_of.day, NEVER)).require_period()

@@ -2,7 +2,6 @@
 
 from flask import Blueprint, Response, render_template
 
-from webapp.database.orm import connection
 from webapp.database.paging import page_of
 from webapp.forecast.estimate import FEWEST_COHORTS, FEWEST_MONTHS
 from webapp.forecast.outlook import Outlook, outlook
@@ -15,6 +14,7 @@ from webapp.web.access import requires
 from webapp.web.downloads import download_routes, table_download
 from webapp.web.fields import page_number
 from webapp.web.finance.charts import forecast_chart
+from webapp.web.finance.source import from_replica, reporting
 
 blueprint = Blueprint("forecast", __name__, url_prefix="/reports")
 
@@ -26,21 +26,23 @@ _TOO_LITTLE = (
 
 @blueprint.get("/forecast")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def show() -> str:
-    found = outlook(connection())
+    found = outlook(reporting())
     return render_template(
         "finance/forecast.html",
         outlook=found,
         too_little=_TOO_LITTLE,
         cohorts=found and page_of(found.estimate.cohorts[::-1], page_number(), 24),
         chart=found and forecast_chart(found.months),
-        policy=read_policy(connection()),
-        today=settings.today(connection()),
+        policy=read_policy(reporting()),
+        today=settings.today(reporting()),
     )
 
 
 @download_routes(blueprint, "/forecast")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def download(kind: str) -> Response:
     found = _required_outlook()
     header = ("month", "redeemed", "expired", "outstanding", "redemption", "breakage", "liability")
@@ -56,6 +58,7 @@ def download(kind: str) -> Response:
 
 @download_routes(blueprint, "/forecast/triangle")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def download_triangle(kind: str) -> Response:
     estimate = _required_outlook().estimate
     ages = [f"redeemed_by_age_{age}" for age in range(len(estimate.factors) + 1)]
@@ -70,6 +73,7 @@ def download_triangle(kind: str) -> Response:
 
 @download_routes(blueprint, "/forecast/back-test")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def download_back_test(kind: str) -> Response:
     test = _required_outlook().back_test
     if test is None:
@@ -81,6 +85,6 @@ def download_back_test(kind: str) -> Response:
 
 
 def _required_outlook() -> Outlook:
-    if found := outlook(connection()):
+    if found := outlook(reporting()):
         return found
     raise RefusalError("too_little_history", _TOO_LITTLE)

@@ -16,6 +16,7 @@ from webapp.web.fields import page_number
 from webapp.web.filters import PeriodFilter
 from webapp.web.finance.forms import AccountingForm
 from webapp.web.finance.shortcuts import common_periods
+from webapp.web.finance.source import from_replica, reporting
 from webapp.web.forms import render_form
 from webapp.web.htmx import go_to
 
@@ -24,36 +25,40 @@ blueprint = Blueprint("journal", __name__, url_prefix="/reports")
 
 @blueprint.get("/journal")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def show() -> ResponseReturnValue:
     shortcuts = common_periods()
     form = PeriodFilter(shortcuts["Last month"])
-    months = journals(connection(), form.period) if form.period else []
+    months = journals(reporting(), form.period) if form.period else []
     return render_form(
         "finance/journal.html",
         form,
         shortcuts=shortcuts,
         journals=page_of(months[::-1], page_number(), 12),
-        policy=read_policy(connection()),
+        policy=read_policy(reporting()),
     )
 
 
 @download_routes(blueprint, "/journal")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def download(kind: str) -> Response:
     name, months = _requested()
-    return table_download(name, kind, plain_layout(months, read_settings(connection()).currency))
+    return table_download(name, kind, plain_layout(months, read_settings(reporting()).currency))
 
 
 @blueprint.get("/journal/xero.csv")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def xero() -> Response:
     name, months = _requested()
-    tax_rate = read_accounting(connection()).xero_tax_rate
+    tax_rate = read_accounting(reporting()).xero_tax_rate
     return import_file_download(f"{name}-xero", xero_layout(months, tax_rate))
 
 
 @blueprint.get("/journal/quickbooks.csv")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def quickbooks() -> Response:
     name, months = _requested()
     return import_file_download(f"{name}-quickbooks", quickbooks_layout(months))
@@ -73,4 +78,4 @@ def accounting() -> ResponseReturnValue:
 
 def _requested() -> tuple[str, list[Journal]]:
     period = PeriodFilter(common_periods()["Last month"]).require_period()
-    return f"journal-{period.first:%Y-%m}-to-{period.last:%Y-%m}", journals(connection(), period)
+    return f"journal-{period.first:%Y-%m}-to-{period.last:%Y-%m}", journals(reporting(), period)

@@ -6,7 +6,6 @@ from flask import Blueprint, Response, request
 from flask.typing import ResponseReturnValue
 
 from webapp.closing.records import last_closed_day
-from webapp.database.orm import connection
 from webapp.database.paging import page_of
 from webapp.ledger.refusals import RefusalError
 from webapp.money.roll_forward import MoneyReport, money_report
@@ -21,6 +20,7 @@ from webapp.web.fields import page_number
 from webapp.web.filters import PeriodFilter
 from webapp.web.finance.charts import movements_chart
 from webapp.web.finance.shortcuts import common_periods
+from webapp.web.finance.source import from_replica, reporting
 from webapp.web.forms import render_form
 
 blueprint = Blueprint("profit_and_loss", __name__, url_prefix="/reports")
@@ -32,6 +32,7 @@ _MONEY = ("opening", "granted", "revoked", "redemption", "breakage", "closing", 
 
 @blueprint.get("/profit-and-loss")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def show() -> ResponseReturnValue:
     shortcuts = common_periods()
     form = PeriodFilter(shortcuts["This year"])
@@ -46,6 +47,7 @@ def show() -> ResponseReturnValue:
 
 @download_routes(blueprint, "/profit-and-loss")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def download(kind: str) -> Response:
     period = _period()
     report, money = _reports(period)
@@ -64,9 +66,10 @@ def download(kind: str) -> Response:
 
 @download_routes(blueprint, "/profit-and-loss/categories")
 @requires(Permission.READ_REPORTS)
+@from_replica
 def download_categories(kind: str) -> Response:
     period = _period()
-    split = by_category(connection(), period)
+    split = by_category(reporting(), period)
     rows = [(category, *_figures(part), part.closing) for category, part in split.items()]
     name = f"profit-and-loss-by-category-{period.first}-to-{period.last}"
     return table_download(name, kind, Table(("category", *_POINTS), rows))
@@ -79,19 +82,19 @@ def _about(period: Period) -> dict[str, object]:
     return {
         "report": report,
         "money": money,
-        "previous": previous and profit_and_loss(connection(), previous, Unit.YEAR),
-        "previous_money": previous and money and money_report(connection(), [previous]),
-        "categories": by_category(connection(), period),
+        "previous": previous and profit_and_loss(reporting(), previous, Unit.YEAR),
+        "previous_money": previous and money and money_report(reporting(), [previous]),
+        "categories": by_category(reporting(), period),
         "parts": parts,
         "chart": movements_chart(parts.items, report.unit, report.year_starts),
-        "closed_through": last_closed_day(connection()),
+        "closed_through": last_closed_day(reporting()),
     }
 
 
 def _reports(period: Period) -> tuple[ProfitAndLoss, MoneyReport | None]:
     unit = {unit.value: unit for unit in Unit}.get(request.args.get("by", ""))
-    report = profit_and_loss(connection(), period, unit)
-    return report, money_report(connection(), [part.period for part in report.parts])
+    report = profit_and_loss(reporting(), period, unit)
+    return report, money_report(reporting(), [part.period for part in report.parts])
 
 
 def _period() -> Period:

@@ -1,6 +1,7 @@
 """The home page, which shows each role what it comes for."""
 
 from flask import Blueprint, render_template
+from flask.typing import ResponseReturnValue
 
 from webapp.closing.records import closable_months
 from webapp.corrections import records
@@ -14,6 +15,7 @@ from webapp.staff import accounts
 from webapp.staff.roles import Permission, Role
 from webapp.web.access import requires, signed_in
 from webapp.web.finance.charts import movements_chart
+from webapp.web.finance.source import from_replica, reporting
 from webapp.web.members.recent import recent_members
 
 blueprint = Blueprint("home", __name__)
@@ -21,14 +23,20 @@ blueprint = Blueprint("home", __name__)
 
 @blueprint.get("/")
 @requires(Permission.USE_OWN_ACCOUNT)
-def index() -> str:
-    role = signed_in().role
-    context: dict[str, object] = {"has_entries": settings.has_entries(connection())}
-    if role is Role.SUPPORT:
-        context["recent"] = recent_members()
-        context["corrections"] = records.latest_by(connection(), signed_in().actor, 8)
-    else:
-        context |= _headline_figures()
+def index() -> ResponseReturnValue:
+    if signed_in().role is not Role.SUPPORT:
+        return _overview()
+    return render_template(
+        "home/support.html",
+        has_entries=settings.has_entries(connection()),
+        recent=recent_members(),
+        corrections=records.latest_by(connection(), signed_in().actor, 8),
+    )
+
+
+@from_replica
+def _overview() -> str:
+    role, context = signed_in().role, _headline_figures()
     if role is Role.ADMIN:
         context["staff"] = [
             person for person in accounts.all_staff() if person.is_active and person.has_way_in
@@ -38,14 +46,15 @@ def index() -> str:
 
 
 def _headline_figures() -> dict[str, object]:
-    sheet = balance_sheet(connection())
+    sheet = balance_sheet(reporting())
     year = profit_and_loss(
-        connection(), Period(month_start(sheet.today, -11), sheet.today), Unit.MONTH
+        reporting(), Period(month_start(sheet.today, -11), sheet.today), Unit.MONTH
     )
     return {
+        "has_entries": settings.has_entries(reporting()),
         "sheet": sheet,
         "year": year,
         "chart": movements_chart(year.parts, year.unit),
-        "money": money_as_of(connection(), sheet.today),
-        "closable": closable_months(connection()),
+        "money": money_as_of(reporting(), sheet.today),
+        "closable": closable_months(reporting()),
     }

@@ -1,0 +1,1 @@
+"""Reading reports and check scans from a streaming replica, or else from the primary."""
