@@ -1,9 +1,17 @@
--- FEFO, in its one place: the allocations for a member's spends, which are given oldest first.
+-- FEFO, in its one place. The primary key gives this order, so a reader that has enough can stop.
+CREATE OR REPLACE FUNCTION ledger.grants_in_turn(p_user text, p_first_expiry date)
+RETURNS TABLE (id bigint, expiration_date date, remaining bigint, created_at timestamptz)
+LANGUAGE sql STABLE AS $$
+    SELECT d.id, d.expiration_date, d.remaining, d.created_at FROM ledger.deposit d
+    WHERE d.user_id = p_user AND d.expiration_date >= p_first_expiry AND d.remaining > 0
+    ORDER BY d.expiration_date, d.id
+$$;
+
+-- The allocations for a member's spends, which are given oldest first.
 -- It writes nothing, and refuses if any spend cannot be met in full.
 --
 -- Each grant in turn, soonest expiry first, goes to the earliest spends that could see it and still
 -- need points. That gives what serving the spends one by one would, in one pass over the grants.
--- Without a sort, the primary key gives the order, and a spend reads no further than it needs.
 CREATE OR REPLACE FUNCTION ledger.allocate(
     p_user text, p_first_expiry date, p_ids bigint[], p_points bigint[], p_times timestamptz[],
     p_days date[]
@@ -16,12 +24,7 @@ DECLARE
     unspent bigint;
     drawn bigint;
 BEGIN
-    FOR source IN
-        SELECT d.id, d.expiration_date, d.remaining, d.created_at
-        FROM ledger.deposit d
-        WHERE d.user_id = p_user AND d.expiration_date >= p_first_expiry AND d.remaining > 0
-        ORDER BY d.expiration_date, d.id
-    LOOP
+    FOR source IN SELECT * FROM ledger.grants_in_turn(p_user, p_first_expiry) LOOP
         unspent := source.remaining;
         -- width_bucket is a binary search for the spends made before this grant.
         FOR n IN greatest(first_unmet, width_bucket(source.created_at - interval '1 us', p_times) + 1)

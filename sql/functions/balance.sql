@@ -2,7 +2,14 @@
 CREATE OR REPLACE FUNCTION ledger.balance(p_user text) RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
     asked_at timestamptz := ledger.clock();
+    cached bigint;
 BEGIN
+    -- No zone is a whole day ahead of UTC, so the usual case need not look the ledger's zone up.
+    SELECT m.balance INTO cached FROM ledger.member m
+    WHERE m.user_id = p_user AND m.next_expiry > asked_at AT TIME ZONE interval '0';
+    IF FOUND THEN
+        RETURN cached;
+    END IF;
     RETURN (
         SELECT CASE WHEN m.next_expiry >= t.today THEN m.balance ELSE (
             SELECT coalesce(sum(d.remaining), 0) FROM ledger.deposit d

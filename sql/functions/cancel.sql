@@ -40,29 +40,43 @@ CREATE OR REPLACE FUNCTION ledger.cancel(
     OUT returns jsonb,
     OUT grace_grant_id bigint,
     OUT grace_expires_on date
-) LANGUAGE plpgsql AS $$
+) LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     points bigint := CASE WHEN p_points IS NOT NULL THEN ledger.whole_points(p_points) END;
     days_of_grace integer;
     account ledger.member;
-    spend ledger.withdraw;
+    spend record;
     reversal ledger.withdraw;
-    cancelled bigint;
+    cancelled bigint := 0;
     latest_reversal_id bigint;
     source record;
-    has_shortfall boolean;
+    passed bigint := 0;
+    share bigint;
     revoked bigint;
     lapsed bigint;
     all_lapsed bigint := 0;
 BEGIN
-    PERFORM ledger.require_reason(p_reason), ledger.require_texts(p_reference, p_actor, p_reason, p_note);
-    IF p_grace_days NOT BETWEEN 0 AND 3650 OR p_grace_days <> trunc(p_grace_days) THEN
+    IF ledger.is_blank(p_reason) OR ledger.text_fault(p_reference, p_actor, p_reason, p_note) IS NOT NULL THEN
+        PERFORM ledger.require_reason(p_reason), ledger.require_texts(p_reference, p_actor, p_reason, p_note);
+    ELSIF p_grace_days NOT BETWEEN 0 AND 3650 OR p_grace_days <> trunc(p_grace_days) THEN
         PERFORM ledger.refuse('invalid_grace_days', 'Grace days must be a whole number from 0 to 3,650.');
     END IF;
     days_of_grace := nullif(p_grace_days, 0);
     account := ledger.lock_member(p_user);
 
-    SELECT * INTO spend FROM ledger.withdraw w WHERE w.user_id = account.user_id AND w.id = p_spend_id;
+    SELECT s.kind, s.amount, s.cancelled_at,
+           EXISTS (
+               SELECT FROM ledger.withdraw w WHERE w.user_id = account.user_id AND w.reverses_id = p_spend_id
+           ) AS has_cancellations,
+           EXISTS (
+               SELECT FROM ledger.withdraw w
+               WHERE w.user_id = account.user_id AND w.reference = p_reference AND w.kind = 'cancellation'
+           ) AS is_reference_known,
+           EXISTS (
+               SELECT FROM ledger.withdraw w
+               WHERE w.user_id = account.user_id AND w.deposit_id IS NOT NULL AND w.shortfall > 0
+           ) AS member_has_shortfall
+    INTO spend FROM ledger.withdraw s WHERE s.user_id = account.user_id AND s.id = p_spend_id;
     IF NOT FOUND THEN
         PERFORM ledger.refuse('unknown_spend', 'This member has no spend #%s.', p_spend_id::text);
     ELSIF spend.kind <> 'spend' THEN
@@ -70,16 +84,15 @@ BEGIN
             'not_a_spend', 'Only a spend can be cancelled, and #%s is not one (%s).',
             p_spend_id::text, spend.kind::text
         );
+    ELSIF spend.has_cancellations THEN
+        SELECT -sum(w.amount), max(w.id) INTO cancelled, latest_reversal_id
+        FROM ledger.withdraw w WHERE w.user_id = account.user_id AND w.reverses_id = p_spend_id;
     END IF;
-    SELECT coalesce(-sum(w.amount), 0), max(w.id) INTO cancelled, latest_reversal_id
-    FROM ledger.withdraw w WHERE w.user_id = account.user_id AND w.reverses_id = p_spend_id;
 
-    IF p_reference IS NOT NULL THEN
+    replayed := spend.is_reference_known;
+    IF replayed THEN
         SELECT * INTO reversal FROM ledger.withdraw w
         WHERE w.user_id = account.user_id AND w.reference = p_reference AND w.kind = 'cancellation';
-    END IF;
-    replayed := reversal.id IS NOT NULL;
-    IF replayed THEN
         IF reversal.reverses_id <> p_spend_id OR reversal.grace_days IS DISTINCT FROM days_of_grace
             -- "All that is left" is the same request only if the first one left nothing.
             OR NOT coalesce(
@@ -126,25 +139,17 @@ BEGIN
     ) RETURNING w.* INTO reversal;
     id := reversal.id;
 
-    has_shortfall := EXISTS (
-        SELECT FROM ledger.withdraw w
-        WHERE w.user_id = account.user_id AND w.deposit_id IS NOT NULL AND w.shortfall > 0
-    );
     returns := '[]';
     -- Lay the spend's allocations end to end, last first. Earlier cancellations undid the first
     -- `cancelled` points of that line, and this one undoes the next `points`.
     FOR source IN
-        SELECT * FROM (
-            SELECT a.deposit_id, a.expiration_date,
-                   (least(sum(a.amount) OVER last_first, cancelled + points)
-                    - greatest(sum(a.amount) OVER last_first - a.amount, cancelled))::bigint AS share
-            FROM ledger.all_deposit_withdraw a
-            WHERE a.user_id = account.user_id AND a.withdraw_id = p_spend_id
-            WINDOW last_first AS (ORDER BY a.expiration_date DESC, a.deposit_id DESC)
-        ) shares
-        WHERE share > 0
-        ORDER BY expiration_date DESC, deposit_id DESC
+        SELECT a.deposit_id, a.expiration_date, a.amount FROM ledger.all_deposit_withdraw a
+        WHERE a.user_id = account.user_id AND a.withdraw_id = p_spend_id
+        ORDER BY a.expiration_date DESC, a.deposit_id DESC
     LOOP
+        share := least(passed + source.amount, cancelled + points) - greatest(passed, cancelled);
+        passed := passed + source.amount;
+        CONTINUE WHEN share <= 0;
         IF source.expiration_date < reversal.business_date THEN
             PERFORM ledger.refuse(
                 'archived', 'This would return points to grant #%s, which expired on %s and is in the '
@@ -155,23 +160,23 @@ BEGIN
         INSERT INTO ledger.deposit_withdraw (
             user_id, withdraw_id, expiration_date, deposit_id, amount, business_date
         ) VALUES (
-            account.user_id, id, source.expiration_date, source.deposit_id, -source.share,
+            account.user_id, id, source.expiration_date, source.deposit_id, -share,
             reversal.business_date
         );
-        revoked := CASE WHEN has_shortfall THEN
-            ledger.collect_shortfall(reversal, source.expiration_date, source.deposit_id, source.share)
+        revoked := CASE WHEN spend.member_has_shortfall THEN
+            ledger.collect_shortfall(reversal, source.expiration_date, source.deposit_id, share)
         ELSE 0 END;
         lapsed := 0;
         IF source.expiration_date < reversal.business_date THEN
-            lapsed := source.share - revoked;
+            lapsed := share - revoked;
             all_lapsed := all_lapsed + lapsed;
         ELSE
-            account.balance := account.balance + source.share - revoked;
+            account.balance := account.balance + share - revoked;
             account.next_expiry := least(account.next_expiry, source.expiration_date);
         END IF;
         returns := returns || jsonb_build_object(
             'grant_id', source.deposit_id, 'expires_on', source.expiration_date,
-            'points', source.share, 'revoked', revoked, 'lapsed', lapsed
+            'points', share, 'revoked', revoked, 'lapsed', lapsed
         );
     END LOOP;
 

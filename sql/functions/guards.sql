@@ -53,6 +53,16 @@ CREATE OR REPLACE FUNCTION ledger.apply_allocations() RETURNS trigger LANGUAGE p
 DECLARE
     drawn record;
 BEGIN
+    -- One sound allocation is the usual case, and is much quicker without the grouping.
+    SELECT * INTO drawn FROM new_allocations WHERE NOT EXISTS (SELECT FROM new_allocations OFFSET 1);
+    IF FOUND THEN
+        UPDATE ledger.deposit d SET remaining = d.remaining - drawn.amount
+        WHERE (d.user_id, d.expiration_date, d.id) = (drawn.user_id, drawn.expiration_date, drawn.deposit_id)
+            AND d.remaining - drawn.amount BETWEEN 0 AND d.amount;
+        IF FOUND THEN
+            RETURN NULL;
+        END IF;
+    END IF;
     FOR drawn IN
         SELECT a.user_id, a.expiration_date, a.deposit_id, sum(a.amount)::bigint AS amount
         FROM new_allocations a GROUP BY 1, 2, 3
@@ -110,7 +120,7 @@ BEGIN
     END IF;
     -- Waits for a first entry that is still in flight.
     LOCK TABLE ledger.member IN EXCLUSIVE MODE;
-    IF EXISTS (SELECT FROM ledger.all_deposit) THEN
+    IF EXISTS (SELECT 1 FROM ledger.all_deposit) THEN
         PERFORM ledger.refuse(
             'time_zone_fixed', 'The ledger has entries, so its time zone stays %s.', OLD.time_zone
         );

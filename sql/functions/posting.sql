@@ -1,15 +1,26 @@
 -- The steps that every write shares. In order: lock the member, replay a known reference, read the
 -- clock, bring the cached balance up to that day, post, and save the member.
+--
+-- A write's time goes on setting up statements and calls, so the usual case makes few of them: a
+-- step that is one SQL expression is inlined, and calls a function only for the rare case.
 
 CREATE OR REPLACE FUNCTION ledger.lock_member(p_user text) RETURNS ledger.member
 LANGUAGE plpgsql AS $$
 DECLARE
-    member_id text := ledger.member_id(p_user);
     account ledger.member;
 BEGIN
-    SELECT * INTO account FROM ledger.member m WHERE m.user_id = member_id FOR NO KEY UPDATE;
+    SELECT * INTO account FROM ledger.member m WHERE m.user_id = p_user FOR NO KEY UPDATE SKIP LOCKED;
+    IF FOUND THEN
+        RETURN account;
+    ELSIF p_user <> ledger.member_id(p_user) THEN
+        RETURN ledger.lock_member(ledger.member_id(p_user));
+    END IF;
+    -- A commit wakes everyone who waits for a row, and all but one go back to sleep. An advisory lock
+    -- wakes one at a time. It only forms the queue: the row's lock is still the one that counts.
+    PERFORM pg_advisory_xact_lock(hashtextextended(p_user, 0));
+    SELECT * INTO account FROM ledger.member m WHERE m.user_id = p_user FOR NO KEY UPDATE;
     IF NOT FOUND THEN
-        PERFORM ledger.refuse('unknown_member', 'There is no member with the id "%s".', member_id);
+        PERFORM ledger.refuse('unknown_member', 'There is no member with the id "%s".', p_user);
     END IF;
     RETURN account;
 END $$;
@@ -36,13 +47,17 @@ LANGUAGE sql STABLE AS $$
 $$;
 
 -- The new entry's time: now, or the past time that an import asks for.
+-- A member's history runs forward even if the server's clock is set back.
 CREATE OR REPLACE FUNCTION ledger.entry_time(p_account ledger.member, p_at timestamptz, p_actor text)
+RETURNS timestamptz LANGUAGE sql AS $$
+    SELECT CASE WHEN p_at IS NULL THEN greatest(ledger.clock(), (p_account).last_entry_at)
+                ELSE ledger.past_time(p_account, p_at, p_actor) END
+$$;
+
+CREATE OR REPLACE FUNCTION ledger.past_time(p_account ledger.member, p_at timestamptz, p_actor text)
 RETURNS timestamptz LANGUAGE plpgsql AS $$
 BEGIN
-    IF p_at IS NULL THEN
-        -- A member's history runs forward even if the server's clock is set back.
-        RETURN greatest(ledger.clock(), p_account.last_entry_at);
-    ELSIF NOT starts_with(p_actor, 'import:') THEN
+    IF NOT starts_with(p_actor, 'import:') THEN
         PERFORM ledger.refuse('invalid_time', 'Only an import can give an entry a past time.');
     ELSIF p_at > ledger.clock() THEN
         PERFORM ledger.refuse(
@@ -88,14 +103,19 @@ RETURNS TABLE (balance bigint, next_expiry date) LANGUAGE sql STABLE AS $$
 $$;
 
 -- The member with the cached balance made true for p_day. It is summed again only if points have
--- expired since the last write, or if this entry goes in behind a newer one.
+-- expired since it was counted, or if this entry goes in behind a newer one or a later count.
 CREATE OR REPLACE FUNCTION ledger.account_on(p_account ledger.member, p_at timestamptz, p_day date)
+RETURNS ledger.member LANGUAGE sql AS $$
+    SELECT CASE WHEN (p_account).next_expiry < p_day OR p_at < (p_account).last_entry_at
+                    OR p_day < (p_account).recounted_on
+                THEN ledger.recounted(p_account, p_day) ELSE p_account END
+$$;
+
+CREATE OR REPLACE FUNCTION ledger.recounted(p_account ledger.member, p_day date)
 RETURNS ledger.member LANGUAGE plpgsql AS $$
 BEGIN
-    IF p_account.next_expiry < p_day OR p_at < p_account.last_entry_at THEN
-        SELECT * INTO p_account.balance, p_account.next_expiry
-        FROM ledger.valid_points(p_account.user_id, p_day);
-    END IF;
+    SELECT * INTO p_account.balance, p_account.next_expiry
+    FROM ledger.valid_points(p_account.user_id, p_day);
     RETURN p_account;
 END $$;
 
@@ -113,15 +133,20 @@ BEGIN
     RETURN p_account.balance;
 END $$;
 
--- A withdraw's allocations as its caller sees them, soonest expiry first.
+-- An allocation as a write's caller sees it.
+CREATE OR REPLACE FUNCTION ledger.allocation(p_grant_id bigint, p_expires_on date, p_points bigint)
+RETURNS jsonb LANGUAGE sql STABLE AS $$
+    SELECT jsonb_build_object('grant_id', p_grant_id, 'expires_on', p_expires_on, 'points', p_points)
+$$;
+
+-- A withdraw's allocations, soonest expiry first.
 CREATE OR REPLACE FUNCTION ledger.allocations_of(p_user text, p_withdraw_id bigint) RETURNS jsonb
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN (
         SELECT coalesce(jsonb_agg(
-            jsonb_build_object(
-                'grant_id', a.deposit_id, 'expires_on', a.expiration_date, 'points', abs(a.amount)
-            ) ORDER BY a.expiration_date, a.deposit_id
+            ledger.allocation(a.deposit_id, a.expiration_date, abs(a.amount))
+            ORDER BY a.expiration_date, a.deposit_id
         ), '[]')
         FROM ledger.all_deposit_withdraw a
         WHERE a.user_id = p_user AND a.withdraw_id = p_withdraw_id

@@ -5,6 +5,8 @@ BEGIN
     RAISE EXCEPTION USING
         MESSAGE = format(p_message, VARIADIC p_values),
         CONSTRAINT = p_name,
+        -- Between the nodes of a cluster, only this copy of the name survives.
+        DETAIL = p_name,
         ERRCODE = CASE p_name
             -- Bad input.
             WHEN 'invalid_member' THEN 'PB001'

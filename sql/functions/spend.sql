@@ -11,30 +11,31 @@ CREATE OR REPLACE FUNCTION ledger.spend(
     OUT replayed boolean,
     OUT balance bigint,
     OUT allocations jsonb
-) LANGUAGE plpgsql AS $$
+) LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET enable_sort = off AS $$
 DECLARE
     points bigint := ledger.whole_points(p_points);
     account ledger.member;
     earlier ledger.withdraw;
     posted_at timestamptz;
     posted_on date;
+    source record;
     drawn ledger.deposit_withdraw;
 BEGIN
-    PERFORM ledger.require_texts(p_reference, p_actor, p_reason, p_note);
+    IF ledger.text_fault(p_reference, p_actor, p_reason, p_note) IS NOT NULL THEN
+        PERFORM ledger.require_texts(p_reference, p_actor, p_reason, p_note);
+    END IF;
     account := ledger.lock_member(p_user);
 
-    IF p_reference IS NOT NULL THEN
-        SELECT * INTO earlier FROM ledger.withdraw w
-        WHERE w.user_id = account.user_id AND w.reference = p_reference AND w.kind = 'spend';
-    END IF;
-    replayed := earlier.id IS NOT NULL;
+    SELECT w.id INTO id FROM ledger.withdraw w
+    WHERE w.user_id = account.user_id AND w.reference = p_reference AND w.kind = 'spend';
+    replayed := FOUND;
     IF replayed THEN
+        SELECT * INTO earlier FROM ledger.withdraw w WHERE w.user_id = account.user_id AND w.id = spend.id;
         IF earlier.amount <> points OR NOT ledger.falls_on(p_at, earlier.business_date) THEN
             PERFORM ledger.refuse_reference(
                 p_reference, 'spend', earlier.amount, earlier.business_date
             );
         END IF;
-        id := earlier.id;
         balance := ledger.balance_after(account.user_id, earlier.created_at, id);
         allocations := ledger.allocations_of(account.user_id, id);
         RETURN;
@@ -44,28 +45,33 @@ BEGIN
     posted_on := ledger.entry_date(posted_at);
     account := ledger.account_on(account, posted_at, posted_on);
 
-    INSERT INTO ledger.withdraw AS w (
+    id := ledger.new_id(account.user_id);
+    INSERT INTO ledger.withdraw (
         id, user_id, kind, amount, created_at, business_date, reference, actor, reason, note
     ) VALUES (
-        ledger.new_id(account.user_id), account.user_id, 'spend', points, posted_at, posted_on,
-        p_reference, p_actor, p_reason, p_note
-    ) RETURNING w.id INTO id;
+        id, account.user_id, 'spend', points, posted_at, posted_on, p_reference, p_actor, p_reason, p_note
+    );
 
-    allocations := '[]';
-    FOREACH drawn IN ARRAY ledger.allocate(
-        account.user_id, greatest(account.next_expiry, posted_on),
-        ARRAY[id], ARRAY[points], ARRAY[posted_at], ARRAY[posted_on]
-    ) LOOP
-        INSERT INTO ledger.deposit_withdraw VALUES (drawn.*);
-        allocations := allocations || jsonb_build_object(
-            'grant_id', drawn.deposit_id, 'expires_on', drawn.expiration_date, 'points', drawn.amount
-        );
-    END LOOP;
+    SELECT * INTO source
+    FROM ledger.grants_in_turn(account.user_id, greatest(account.next_expiry, posted_on)) LIMIT 1;
+    -- Most spends fit in the grant whose turn it is.
+    IF source.remaining >= points AND source.created_at <= posted_at THEN
+        INSERT INTO ledger.deposit_withdraw
+        VALUES (id, source.id, points, source.expiration_date, posted_on, account.user_id);
+        allocations := jsonb_build_array(ledger.allocation(source.id, source.expiration_date, points));
+    ELSE
+        allocations := '[]';
+        FOREACH drawn IN ARRAY ledger.allocate(
+            account.user_id, source.expiration_date,
+            ARRAY[id], ARRAY[points], ARRAY[posted_at], ARRAY[posted_on]
+        ) LOOP
+            INSERT INTO ledger.deposit_withdraw VALUES (drawn.*);
+            allocations := allocations || ledger.allocation(drawn.deposit_id, drawn.expiration_date, drawn.amount);
+        END LOOP;
+    END IF;
 
     account.balance := account.balance - points;
-    -- Everything that expires sooner is now empty, unless a back-dated spend passed over newer grants.
-    IF posted_at >= account.last_entry_at THEN
-        account.next_expiry := drawn.expiration_date;
-    END IF;
+    -- Whatever expires sooner is empty.
+    account.next_expiry := source.expiration_date;
     balance := ledger.save_after_withdraw(account, posted_at);
 END $$;

@@ -47,6 +47,15 @@ CREATE TABLE ledger.member (
     email text
 ) WITH (fillfactor = 80);
 
+-- A revocation of a grant that is all spent takes 0 points and records a shortfall. A function,
+-- because PostgreSQL parses a constraint's expression again for every statement.
+CREATE FUNCTION ledger.amount_fits_kind(p_amount bigint, p_kind ledger.withdraw_kind) RETURNS boolean
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    RETURN CASE p_kind WHEN 'cancellation' THEN p_amount < 0 WHEN 'revocation' THEN p_amount >= 0
+                       ELSE p_amount > 0 END;
+END $$;
+
 -- Points going out, and coming back: a cancellation is a withdraw with a negative amount.
 CREATE TABLE ledger.withdraw (
     id bigint NOT NULL DEFAULT nextval('ledger.entry_id'),
@@ -76,11 +85,7 @@ CREATE TABLE ledger.withdraw (
     PRIMARY KEY (user_id, id),
     FOREIGN KEY (user_id, reverses_id) REFERENCES ledger.withdraw,
     FOREIGN KEY (user_id, caused_by_id) REFERENCES ledger.withdraw,
-    -- A revocation of a grant that is all spent takes 0 points and records a shortfall.
-    CONSTRAINT withdraw_amount_fits_kind CHECK (
-        CASE kind WHEN 'cancellation' THEN amount < 0 WHEN 'revocation' THEN amount >= 0
-                  ELSE amount > 0 END
-    )
+    CONSTRAINT withdraw_amount_fits_kind CHECK (ledger.amount_fits_kind(amount, kind))
 );
 
 -- Points coming in. The primary key's order is FEFO order.

@@ -1,6 +1,7 @@
-"""Rebuilding the cached remainders, balances and totals from the three tables."""
+"""Looking after the cached remainders, balances and totals."""
 
 from webapp.database.connection import Connection
+from webapp.ledger import settings
 from webapp.totals.upkeep import rebuild_totals
 
 
@@ -10,4 +11,18 @@ def rebuild_caches(connection: Connection) -> int:
     for member in members:
         connection.execute("SELECT ledger.rebuild_caches(%s)", member)
     rebuild_totals(connection)
+    return len(members)
+
+
+def recount_balances(connection: Connection) -> int:
+    """Bring up to date the cached balances that hold expired points. Returns how many it found."""
+    query = "SELECT user_id FROM ledger.member WHERE next_expiry < %s"
+    members = connection.execute(query, [settings.today(connection)]).fetchall()
+    # A recount that a crash loses is simply done again.
+    connection.execute("SET synchronous_commit = off")
+    try:
+        for member in members:
+            connection.execute("SELECT ledger.recount_balance(%s)", member)
+    finally:
+        connection.execute("RESET synchronous_commit")
     return len(members)

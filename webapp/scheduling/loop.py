@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 
 import psycopg
 
@@ -13,6 +14,7 @@ from webapp.checks.runs import close_abandoned_runs
 from webapp.checks.webhook import configured_webhook
 from webapp.database.connection import DatabaseUnavailableError, connect, fetch_value
 from webapp.importing.uploads.records import clear_abandoned
+from webapp.ledger.caches import recount_balances
 from webapp.scheduling.timetable import due_plan, nightly_hour
 from webapp.totals.upkeep import advance_totals
 
@@ -20,6 +22,9 @@ ACTOR = "Schedule"
 _FIRST_PAUSE_SECONDS = 5.0
 _PAUSE_SECONDS = 30.0
 _TOTALS_LOCK = 0x504F494E5411
+_RECOUNT_LOCK = 0x504F494E5420
+# Finding the balances to recount reads every member, so it is done about once an hour.
+_ROUNDS_BETWEEN_RECOUNTS = 120
 
 _log = logging.getLogger(__name__)
 
@@ -35,13 +40,15 @@ def start(database_url: str) -> None:
     threading.Thread(target=_repeat, args=(database_url,), name="schedule", daemon=True).start()
 
 
-def do_what_is_due(database_url: str) -> None:
+def do_what_is_due(database_url: str, round_number: int = 0) -> None:
     """One round. A job that fails holds up neither the others nor the next round."""
     jobs: dict[str, Callable[[str], None]] = {
         "start the checks": _start_due_checks,
         "clear abandoned uploads": _clear_uploads,
         "advance the totals": _advance_totals,
     }
+    if round_number % _ROUNDS_BETWEEN_RECOUNTS == 0:
+        jobs["recount the balances"] = _recount_balances
     for purpose, job in jobs.items():
         try:
             job(database_url)
@@ -54,8 +61,8 @@ def do_what_is_due(database_url: str) -> None:
 
 def _repeat(database_url: str) -> None:
     time.sleep(_FIRST_PAUSE_SECONDS)
-    while True:
-        do_what_is_due(database_url)
+    for round_number in count():
+        do_what_is_due(database_url, round_number)
         time.sleep(_PAUSE_SECONDS)
 
 
@@ -79,3 +86,9 @@ def _advance_totals(database_url: str) -> None:
         # Workers would otherwise queue up to do the same work.
         if fetch_value(connection, "SELECT pg_try_advisory_lock(%s)", [_TOTALS_LOCK]):
             advance_totals(connection)
+
+
+def _recount_balances(database_url: str) -> None:
+    with connect(database_url) as connection:
+        if fetch_value(connection, "SELECT pg_try_advisory_lock(%s)", [_RECOUNT_LOCK]):
+            recount_balances(connection)
