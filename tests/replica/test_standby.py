@@ -11,21 +11,19 @@ import psycopg
 import pytest
 
 from tests.support.books import SETTABLE_CLOCK, Books
-from tests.support.cli import command_runner
 from tests.support.finance import value
 from tests.support.roles import DatabaseRole
 from tests.support.shop import Shop
 from tests.support.standby import primary_server
-from webapp.app import create_app
 from webapp.checks import runner, runs
 from webapp.checks.runs import Scope, Status
 from webapp.closing.close import close_through
 from webapp.config import ReplicaConfig
 from webapp.database.connection import connect, fetch_value
 from webapp.database.migrations import migrate
-from webapp.database.orm import db
 from webapp.database.roles import Access, grant_access
 from webapp.replica import link, routing
+from webapp.replica.positions import Replay
 from webapp.replica.source import Fallback
 from webapp.web.finance import drill_down
 
@@ -71,26 +69,18 @@ def database(primary, standby):
 
 
 @pytest.fixture
-def database_url(primary, database):
-    return primary.url_of(database)
-
-
-@pytest.fixture
-def app_url(database_url, standby, database, monkeypatch):
+def database_url(primary, standby, database, monkeypatch):
     monkeypatch.setenv("REPORTS_DATABASE_URL", ROLE.at(standby.url_of(database)))
-    return ROLE.at(database_url)
-
-
-@pytest.fixture
-def app(app_url, compiled_templates, monkeypatch):
     monkeypatch.setenv("POINTBOOK_METRICS_TOKEN", METRICS_TOKEN)
     monkeypatch.setattr("webapp.app.REQUEST", QUICK)
-    app = create_app(app_url, secret_key="test")
-    app.testing = True
-    app.jinja_env.bytecode_cache = compiled_templates
-    yield app
-    with app.app_context():
-        db.engine.dispose()
+    return ROLE.at(primary.url_of(database))
+
+
+@pytest.fixture
+def connection(primary, database):
+    """The owner's, who can set the clock and tamper."""
+    with connect(primary.url_of(database)) as connection:
+        yield connection
 
 
 @pytest.fixture
@@ -124,7 +114,7 @@ def cause_conflict(reading, owner):
     reading.execute("SELECT pg_sleep(20)")
 
 
-def test_every_report_reads_a_lagging_replica_and_says_so(app, app_url, finance, books, standby):
+def test_every_report_reads_a_lagging_replica_and_says_so(app, pointbook, finance, books, standby):
     shop = Shop(app, books.connection)
     standby.catch_up()
     assert sheet(finance) == ("70", FRESH)
@@ -154,7 +144,7 @@ def test_every_report_reads_a_lagging_replica_and_says_so(app, app_url, finance,
             assert "always reads the primary" in finance.get(f"/reports/{path}").text("#source")
 
     assert sheet(finance) == ("4,391", FRESH)
-    printed = command_runner(app_url)("report", "--from=2025-03-01", "--to=2025-03-31", "--json")
+    printed = pointbook("report", "--from=2025-03-01", "--to=2025-03-31", "--json")
     assert printed.stderr == f"{FRESH}\n"
     for report in (json.loads(printed.stdout), shop.get("/reports/profit-and-loss", **MARCH).json):
         assert (report["closing"], report["source"]["server"]) == (70, "replica")
@@ -186,15 +176,15 @@ def test_a_replica_too_far_behind_is_left(books, standby, database):
 
 
 def test_a_lagging_replica_never_shows_the_past_differently(
-    app_url, books, replica, standby, tmp_path, monkeypatch
+    database_url, pointbook, books, replica, standby, tmp_path, monkeypatch
 ):
     monkeypatch.delenv("REPORTS_DATABASE_URL")
     history = tmp_path / "history.csv"
     history.write_text("member,points,date\nM2,5,2025-04-02\n")
     changes = {
         "valuation": lambda: value(books, "2025-03-01", "0.02"),
-        "close": lambda: close_through(app_url, date(2025, 3, 1), "test"),
-        "import": lambda: command_runner(app_url)("import", history),
+        "close": lambda: close_through(database_url, date(2025, 3, 1), "test"),
+        "import": lambda: pointbook("import", history),
         "fiscal year": lambda: books.tamper("UPDATE office.accounting SET year_starts = 4"),
         "midnight": lambda: books.on("2025-04-11T00:00"),
     }
@@ -206,13 +196,13 @@ def test_a_lagging_replica_never_shows_the_past_differently(
 
 
 def test_with_the_replica_down_the_primary_answers_until_it_is_back(
-    request, standby, app_url, caplog
+    request, standby, database_url, caplog
 ):
     with standby.stopped():
         finance = request.getfixturevalue("finance")
         assert sheet(finance) == ("70", f"{FROM_PRIMARY}did not answer.")
         assert finance.download(f"{SHEET}.csv")[1][2] == "70"
-        run = runner.run_checks(app_url, "test")
+        run = runner.run_checks(database_url, "test")
         assert (run.status, run.scanned, run.fallback) == (Status.PASSED, "primary", "down")
         assert {
             "pointbook_replica_in_use 0.0",
@@ -278,10 +268,18 @@ def test_only_the_replicas_own_errors_are_blamed_on_it(connection, replica):
         return source.fallback
 
     assert replica.read(connection, fail_on_standby) is Fallback.ERROR
+
+    def time_out_on_standby(reading, source):
+        if not source.fallback:
+            reading.execute("SET LOCAL statement_timeout = 1")
+            reading.execute("SELECT pg_sleep(20)")
+        return source.fallback
+
     asked = []
     with pytest.raises(psycopg.errors.DivisionByZero):
         replica.read(connection, lambda *_: (asked.append(1), connection.execute("SELECT 1 / 0")))
     assert asked == [1]
+    assert replica.read(connection, time_out_on_standby) is Fallback.SLOW
 
 
 def test_only_a_standby_of_this_ledger_is_read(connection, primary, standby, database, postgres):
@@ -308,7 +306,7 @@ def test_a_promoted_replica_is_left_and_so_are_its_followers():
 
 
 def test_a_check_run_waits_for_the_replica_and_then_scans_it(
-    app_url, books, finance, standby, monkeypatch
+    database_url, books, finance, standby, monkeypatch
 ):
     scanned, find_violations = set(), runner.find_violations
 
@@ -321,23 +319,25 @@ def test_a_check_run_waits_for_the_replica_and_then_scans_it(
         pause.enter_context(standby.paused())
         books.tamper("UPDATE ledger.withdraw SET amount = amount + 1")
         monkeypatch.setattr(routing, "sleep", lambda _seconds: pause.close())
-        run = runner.run_checks(app_url, "test", Scope.FULL)
+        run = runner.run_checks(database_url, "test", Scope.FULL)
     assert (run.status, run.scanned, scanned) == (Status.FAILED, "replica", {True})
     assert "scanned the replica" in finance.get(f"/integrity/runs/{run.id}").text("#source")
 
 
-def test_a_month_cannot_close_on_what_a_stalled_replica_shows(app_url, books, standby, monkeypatch):
+def test_a_month_cannot_close_on_what_a_stalled_replica_shows(
+    pointbook, books, standby, monkeypatch
+):
     monkeypatch.setattr(runner, "CHECK_RUN", replace(routing.CHECK_RUN, catch_up_seconds=0.05))
     with standby.paused():
         books.tamper("UPDATE ledger.withdraw SET amount = amount + 1")
-        refused = command_runner(app_url)("close", "2025-03")
+        refused = pointbook("close", "2025-03")
     assert "the integrity checks failed" in refused.stderr
     run = runs.latest_run(books.connection)
     assert run.where_scanned.endswith("the primary, because the replica was too far behind.")
 
 
 def test_a_scan_that_the_replica_cancels_starts_again_on_the_primary(
-    app_url, connection, monkeypatch
+    pointbook, connection, monkeypatch
 ):
     find_violations = runner.find_violations
 
@@ -347,13 +347,20 @@ def test_a_scan_that_the_replica_cancels_starts_again_on_the_primary(
         return find_violations(reading, check, after_id)
 
     monkeypatch.setattr(runner, "find_violations", cancelled_at_the_end)
-    result = json.loads(command_runner(app_url)("check", "--json").stdout)
+    result = json.loads(pointbook("check", "--json").stdout)
     assert (result["ok"], result["scanned"], result["fallback"]) == (True, "primary", "conflict")
 
 
-def test_a_watermark_just_past_the_last_id_does_not_escape_on_the_replica(app_url, books):
+def test_a_watermark_just_past_the_last_id_does_not_escape_on_the_replica(database_url, books):
     books.spend(1)
-    assert runner.run_checks(app_url, "test").scanned == "replica"
+    assert runner.run_checks(database_url, "test").scanned == "replica"
     books.tamper("UPDATE ledger.totals_watermark SET entry_id = entry_id + 1")
-    run = runner.run_checks(app_url, "test", Scope.FULL)
+    run = runner.run_checks(database_url, "test", Scope.FULL)
     assert (run.status, run.fallback) == (Status.FAILED, Fallback.WATERMARK)
+
+
+def test_a_check_run_does_not_trust_positions_alone(database_url, standby, monkeypatch):
+    monkeypatch.setattr(Replay, "has_reached", lambda *_: True)
+    with standby.paused():
+        run = runner.run_checks(database_url, "test")
+    assert (run.status, run.fallback) == (Status.PASSED, Fallback.OTHER_LEDGER)

@@ -24,7 +24,7 @@ from webapp.database.connection import Connection, connect, fetch_value, snapsho
 from webapp.errors import PointbookError
 from webapp.ledger.caches import rebuild_caches
 from webapp.replica.routing import CHECK_RUN, configured_replica, read_from
-from webapp.replica.source import Fallback, Source
+from webapp.replica.source import Fallback, Server, Source, UnusableError
 from webapp.totals.upkeep import advance_totals
 
 _log = logging.getLogger(__name__)
@@ -138,6 +138,8 @@ def _scan_snapshot(
     connection: Connection, run: Run, reading: Connection, source: Source | None
 ) -> int | None:
     """Answers with the id up to which this snapshot holds every entry that will ever exist."""
+    if source and source.server is Server.REPLICA:
+        _require_record_of(run, reading)
     if source:
         _start_on(connection, run, source)
     with snapshot(reading):
@@ -158,6 +160,13 @@ def _scan_snapshot(
         # The totals only ever advance to a safe watermark, so no late commit can lie behind theirs.
         watermark: int | None = fetch_value(reading, "SELECT entry_id FROM ledger.totals_watermark")
     return watermark
+
+
+def _require_record_of(run: Run, replica: Connection) -> None:
+    """Positions alone could be those of a clone. Only this primary's own log holds this row."""
+    copy = runs.find_run(replica, run.id)
+    if copy is None or copy.started_at != run.started_at:
+        raise UnusableError(Fallback.OTHER_LEDGER, "it has no record of this run")
 
 
 def _start_on(connection: Connection, run: Run, source: Source) -> None:

@@ -65,7 +65,7 @@ class Run:
         if self.fallback:
             return f"This run scanned the primary, because {Fallback(self.fallback).words}."
         if self.scanned == Server.REPLICA:
-            return "This run scanned the replica, once that had all that was posted before the run."
+            return "This run scanned the replica, after it had caught up with the primary."
         return None
 
     @property
