@@ -4,8 +4,6 @@ Run it with `python -m bench.import_speed`. It starts a server of its own, with 
 """
 
 import os
-import re
-import subprocess
 import sys
 import tempfile
 import time
@@ -16,14 +14,15 @@ from random import Random
 
 import click
 
+from bench.comparison.arena import BASELINE, Arena
+from bench.comparison.loading import load_baseline
+from bench.comparison.throughput import run_pgbench
 from webapp.config import Config
 from webapp.database import server
 from webapp.database.connection import connect
-from webapp.database.embedded.binaries import installed_programs
 from webapp.database.migrations import migrate
 from webapp.ledger import operations
 
-_BASELINE = Path(__file__).with_name("baseline")
 _HISTORY = timedelta(days=1000)
 _BYSTANDER = "not-in-the-file"
 
@@ -47,35 +46,11 @@ def history(rows: int, members: int) -> Iterator[str]:
 
 
 def baseline_spends_per_second(url: str, members: int) -> float:
-    def run(program: str, *arguments: object) -> str:
-        command = [str(installed_programs() / program), *map(str, arguments), url]
-        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
-
-    files = ("-f", _BASELINE / "schema.sql", "-f", _BASELINE / "load.sql")
-    run(
-        "psql",
-        "-X",
-        "-v",
-        "ON_ERROR_STOP=1",
-        "-v",
-        f"members={members}",
-        *files,
-        "-c",
-        "CHECKPOINT",
-    )
-    report = run(
-        "pgbench",
-        "-n",
-        "-M",
-        "prepared",
-        "-D",
-        f"members={members}",
-        "-T",
-        10,
-        "-f",
-        _BASELINE / "spend.sql",
-    )
-    return float(re.findall(r"tps = ([\d.]+)", report)[0])
+    load_baseline(url, members)
+    with connect(url) as connection:
+        connection.execute("CHECKPOINT")
+        script = BASELINE / "pgbench" / "spend.sql"
+        return run_pgbench(Arena(url, connection, members), script, 1, seconds=10).per_second
 
 
 def timed_import(url: str, file: Path) -> tuple[float, int, list[float]]:

@@ -1,29 +1,20 @@
 """The command behind scripts/stress."""
 
-import os
-import signal
 import sys
-from collections.abc import Callable
-from typing import TypeAlias
+from functools import partial
 
 import click
 
+from bench.command import ignore_stop_signals, number_option, own_surroundings
 from bench.stress import report
 from bench.stress.load import Load, Plan
 from bench.stress.site import temporary_site
 from bench.stress.verification import verify
 from webapp.cli.shell import say
-from webapp.errors import PointbookError
 
-Command: TypeAlias = Callable[..., None]
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SHOWN_LOG_CHARACTERS = 4000
 
-
-def _option(name: str, least: int, most: int, text: str) -> Callable[[Command], Command]:
-    kind, default = click.IntRange(least, most), getattr(Plan, name)
-    return click.option(f"--{name}", type=kind, default=default, show_default=True, help=text)
+_option = partial(number_option, Plan)
 
 
 @click.command()
@@ -37,17 +28,8 @@ def main(**options: int) -> None:
 
     It starts its own server and database, and never uses DATABASE_URL. Exits with 1 on a failure.
     """
-    if sys.platform != "linux":
-        raise click.ClickException("The stress run needs Linux.")
-    # libpq's own variables could send a connection to another server.
-    for name in [name for name in os.environ if name.startswith("PG")]:
-        del os.environ[name]
-    for number in _STOP_SIGNALS:
-        signal.signal(number, _interrupt)
-    try:
+    with own_surroundings():
         has_passed = _run(Plan(**options))
-    except PointbookError as error:
-        raise click.ClickException(str(error)) from error
     sys.exit(0 if has_passed else 1)
 
 
@@ -62,19 +44,8 @@ def _run(plan: Plan) -> bool:
         _, is_logged, traceback = site.serve_log().partition("Traceback")
         if is_logged:
             say(f"\nThe first error that the server logged{traceback[:_SHOWN_LOG_CHARACTERS]}")
-        _ignore_stop_signals()
+        ignore_stop_signals()
     return not any(findings.values())
-
-
-def _interrupt(*_: object) -> None:
-    _ignore_stop_signals()
-    raise KeyboardInterrupt
-
-
-def _ignore_stop_signals() -> None:
-    """From here on it only cleans up, which must not be cut short."""
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda *_: None)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,109 @@
+"""The pages that read the ledger: their addresses, and how much of the database each one reads."""
+
+import re
+from datetime import timedelta
+from decimal import Decimal
+from random import Random
+from statistics import median
+
+from flask import Flask
+from flask.testing import FlaskClient
+
+from bench.comparison.arena import Arena, BenchError
+from bench.comparison.loading import ACTOR, HISTORY_DAYS
+from webapp.database import orm
+from webapp.ledger import settings
+from webapp.money.valuations import Terms, set_valuation
+from webapp.staff.accounts import add_staff
+from webapp.staff.roles import Role
+
+PAGES = (
+    "/",
+    "/members",
+    "/members?q={member}",
+    "/members?q={name}",
+    "/members?q={initial}",
+    "/members?q=m{member}@example.com",
+    "/members?q={reference}",
+    "/members/{member}",
+    "/members/{member}?as_of={day}",
+    "/members/{member}/entries/{grant}",
+    "/members/{member}/entries/{spend}",
+    "/members/{member}/statement",
+    "/members/{member}/spends/{spend}/cancel",
+    "/members/{member}/grants/{grant}/revoke",
+    "/members/{member}/grants/{grant}/extend",
+    "/members/{member}/goodwill",
+    "/members/{member}/spend",
+    "/expiring",
+    "/reports/balance-sheet",
+    "/reports/balance-sheet?as_of={day}",
+    "/reports/profit-and-loss",
+    "/reports/profit-and-loss?from={year_before}&to={day}",
+    "/reports/breakage",
+    "/reports/entries?figure=granted&from={year_before}&to={day}",
+    "/reports/entries?figure=spent&from={year_before}&to={day}",
+    "/reports/entries?figure=expired&from={year_before}&to={day}",
+    "/reports/entries?figure=held&as_of={day}",
+    "/reports/forecast",
+    "/reports/journal",
+    "/reports/valuations",
+    "/reports/close",
+    "/integrity",
+    "/approvals",
+    "/audit",
+)
+_EMAIL, _PASSWORD = "bench@example.com", "for a throwaway ledger"
+_SUBJECT = """
+    SELECT m.name, (SELECT max(id) FROM ledger.deposit WHERE user_id = m.user_id),
+           (SELECT max(id) FROM ledger.withdraw WHERE user_id = m.user_id AND kind = 'spend')
+    FROM ledger.member m WHERE m.user_id = %s
+"""
+
+
+def open_office(arena: Arena, app: Flask) -> FlaskClient:
+    """An admin, signed in. Points get a value, so that the reports work out money too."""
+    first_day = settings.today(arena.connection) - timedelta(HISTORY_DAYS + 40)
+    terms = Terms(first_day.replace(day=1), Decimal("0.01"), Decimal("0.5"))
+    with arena.connection.transaction():
+        set_valuation(arena.connection, terms, ACTOR)
+    with app.app_context(), orm.transaction():
+        add_staff(_EMAIL, Role.ADMIN, _PASSWORD, actor=ACTOR)
+    client = app.test_client()
+    token = re.findall(r'name="csrf_token"[^>]*value="([^"]+)"', client.get("/login").text)[0]
+    client.post("/login", data={"email": _EMAIL, "password": _PASSWORD, "csrf_token": token})
+    return client
+
+
+def pick_addresses(arena: Arena, times: int) -> dict[str, list[str]]:
+    """For each page, addresses with members and days picked at random."""
+    random, today = Random(1), settings.today(arena.connection)
+    subjects = []
+    for _ in range(times):
+        member, day = random.randint(1, arena.members), today - timedelta(random.randint(1, 700))
+        [(name, grant, spend)] = arena.connection.execute(_SUBJECT, [str(member)])
+        subjects.append(
+            {"member": member, "name": name.split()[1], "initial": name[0]}
+            | {"grant": grant, "spend": spend, "reference": f"day-{random.randint(0, 40)}"}
+            | {"day": day, "year_before": day - timedelta(365)}
+        )
+    return {page: [page.format(**subject) for subject in subjects] for page in PAGES}
+
+
+def buffers_for(arena: Arena, client: FlaskClient, addresses: list[str]) -> float:
+    """The median of what one request for each address uses."""
+    used = []
+    for address in addresses:
+        flush_statistics(client.application)
+        before = arena.buffers_used()
+        if (status := client.get(address).status_code) != 200:
+            raise BenchError(f"{address} answered {status}.")
+        flush_statistics(client.application)
+        used.append(arena.buffers_used() - before)
+    return median(used)
+
+
+def flush_statistics(app: Flask) -> None:
+    """Have the app's connection report what it has read. With one thread, it has only one."""
+    with app.app_context():
+        orm.connection().execute("SELECT pg_stat_force_next_flush()")

@@ -1,0 +1,2 @@
+\set member random(1, :members)
+SELECT ledger.balance(:member);

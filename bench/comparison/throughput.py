@@ -1,0 +1,85 @@
+"""Balances and writes under pgbench. The sides take turns, so that both meet the same noise."""
+
+import os
+import re
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from statistics import median
+
+from bench.comparison.arena import BASELINE, POINTBOOK, Arena, run_program
+
+# Each run numbers its orders from a new start, so that none is answered as a replay.
+_first_orders = count(10**12, 10**9)
+_WAL_BYTES = "SELECT pg_current_wal_insert_lsn() - '0/0'"
+_PGBENCH_IS_CONNECTED = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'pgbench'"
+
+
+@dataclass(frozen=True)
+class Rate:
+    per_second: float
+    buffers_each: float
+    wal_bytes_each: float
+    # The rate in each third of the run.
+    thirds: Sequence[float]
+
+    @classmethod
+    def median_of(cls, rates: Sequence["Rate"]) -> "Rate":
+        return cls(
+            median(rate.per_second for rate in rates),
+            median(rate.buffers_each for rate in rates),
+            median(rate.wal_bytes_each for rate in rates),
+            [median(third) for third in zip(*(rate.thirds for rate in rates), strict=False)],
+        )
+
+
+@dataclass(frozen=True)
+class Race:
+    work: str
+    connections: int
+    baseline: Rate
+    pointbook: Rate
+
+    @property
+    def ratio(self) -> float:
+        return self.pointbook.per_second / self.baseline.per_second
+
+
+def race(arena: Arena, work: str, connections: int, seconds: int, rounds: int) -> Race:
+    rates: dict[Path, list[Rate]] = {BASELINE: [], POINTBOOK: []}
+    for number in range(rounds):
+        for side in reversed(rates) if number % 2 else rates:
+            script = side / "pgbench" / f"{work}.sql"
+            rates[side].append(run_pgbench(arena, script, connections, seconds))
+    return Race(work, connections, *map(Rate.median_of, rates.values()))
+
+
+def run_pgbench(arena: Arena, script: Path, connections: int, seconds: int) -> Rate:
+    # A small ledger takes as many spends as a large one, and must not run out of points.
+    most_points = min(max(arena.members // 100, 1), 100)
+    buffers, wal_bytes = arena.buffers_used(), arena.value(_WAL_BYTES)
+    done = run_program(
+        arena.url,
+        "pgbench",
+        "--no-vacuum",
+        "--protocol=prepared",
+        f"--file={script}",
+        f"--client={connections}",
+        f"--jobs={min(connections, os.cpu_count() or 1)}",
+        f"--time={seconds}",
+        f"--progress={max(seconds // 3, 1)}",
+        f"--define=members={arena.members}",
+        f"--define=most_points={most_points}",
+        f"--define=order={next(_first_orders)}",
+    )
+    while arena.value(_PGBENCH_IS_CONNECTED):
+        time.sleep(0.05)
+    transactions = int(re.findall(r"actually processed: (\d+)", done.stdout)[0])
+    return Rate(
+        float(re.findall(r"^tps = ([\d.]+)", done.stdout, re.MULTILINE)[0]),
+        (arena.buffers_used() - buffers) / transactions,
+        (arena.value(_WAL_BYTES) - wal_bytes) / transactions,
+        [float(rate) for rate in re.findall(r"([\d.]+) tps", done.stderr)],
+    )
