@@ -12,6 +12,7 @@ from webapp.partitioning.locks import WAIT_SECONDS
 from webapp.partitioning.spans import Every
 from webapp.wording import show_count, show_day, show_number
 
+_MOST_NAMED = 4
 _wait_option = click.option(
     "--wait",
     type=click.IntRange(1, 3600),
@@ -108,7 +109,9 @@ def unarchive(first: date | None, wait: int) -> None:
 
 
 def _names(chosen: Sequence[Partition]) -> str:
-    return f"{show_count(len(chosen), 'partition')} ({', '.join(one.span.name for one in chosen)})"
+    names = [one.span.name for one in chosen]
+    listed = ", ".join(names) if len(names) <= _MOST_NAMED else f"{names[0]} to {names[-1]}"
+    return f"{show_count(len(names), 'partition')} ({listed})"
 
 
 def _as_json(one: Partition) -> dict[str, object]:
