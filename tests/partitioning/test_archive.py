@@ -44,6 +44,11 @@ def test_only_what_is_expired_and_closed_is_archived(stages, pointbook, books, c
     ]
 
 
+def test_rebuilding_the_caches_and_totals_changes_no_figure(stages, pointbook, connection):
+    assert pointbook("db", "rebuild-caches").exit_code == 0
+    assert figures(connection) == stages.figures
+
+
 def test_all_five_operations_answer_as_on_a_plain_ledger(postgres, stages, connection, entries):
     def post(books):
         lapsed = books.of("lapsed")

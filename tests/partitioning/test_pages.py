@@ -25,7 +25,7 @@ def test_the_cancel_form_says_why_before_anything_is_posted(support, books, entr
     form = support.get(f"/members/M1/spends/{entries.split.id}/cancel")
     assert form.text("#archive") == (
         "This spend took 80 points from grants that are now in the archive, and those cannot"
-        " change. Only 30 points can still be returned. To make up the 80 points that cannot,"
+        " change. Only 30 points can still be returned. To make up the other 80 points,"
         " grant goodwill."
     )
     assert form.value("points") == "30"
