@@ -8,7 +8,8 @@ CREATE OR REPLACE FUNCTION office.entry_points() RETURNS SETOF regproc LANGUAGE 
     SELECT unnest(ARRAY[
         'ledger.grant_points', 'ledger.spend', 'ledger.cancel', 'ledger.revoke', 'ledger.extend',
         'ledger.post_batch',
-        'ledger.rebuild_caches', 'ledger.advance_totals', 'ledger.rebuild_totals',
+        'ledger.rebuild_caches', 'ledger.recount_balance',
+        'ledger.advance_totals', 'ledger.rebuild_totals',
         'office.audit',
         -- A trigger, which locks a table that its caller may not.
         'ledger.guard_time_zone'

@@ -1,17 +1,19 @@
 """Real PostgreSQL for every test: one server per test process, and a new database per test.
 
 The server is the embedded one, unless TEST_DATABASE_URL names another (as a superuser).
+With TEST_CITUS_PROGRAMS it is the coordinator of a new cluster, and every ledger is distributed.
 Pointbook's own settings are cleared, so the tests cannot touch a real ledger or call its webhook.
 """
 
 import os
 import secrets
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from urllib.parse import parse_qsl, quote, urlencode
 
 import pytest
 from jinja2 import FileSystemBytecodeCache
 
+from tests.support import cluster
 from tests.support.books import SETTABLE_CLOCK, Books
 from tests.support.cli import command_runner
 from tests.support.visitor import Visitor, create_staff
@@ -22,10 +24,13 @@ from webapp.database.connection import connect
 from webapp.database.migrations import migrate
 from webapp.database.orm import db
 
+_END_SESSIONS = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = %s"
+
 
 class Server:
-    def __init__(self, url):
+    def __init__(self, url, worker_ports=()):
         self.url = url
+        self.worker_ports = worker_ports
 
     def url_of(self, database):
         address, _, query = self.url.partition("?")
@@ -38,14 +43,28 @@ class Server:
     def database(self, template="template0"):
         """A new database's name, dropped afterwards."""
         name = f"pointbook_test_{secrets.token_hex(6)}"
-        with connect(self.url) as admin:
-            admin.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
-            # No test needs its commits to outlive a power cut.
-            admin.execute(f"ALTER DATABASE {name} SET synchronous_commit = off")
-            try:
-                yield name
-            finally:
-                admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+        with ExitStack() as nodes:
+            for url in (*map(cluster.node_url, self.worker_ports), self.url):
+                admin = nodes.enter_context(connect(url))
+                if self.worker_ports:
+                    # Citus keeps a process of its own in each database, which would block the copy.
+                    admin.execute(_END_SESSIONS, [template])
+                admin.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+                nodes.callback(admin.execute, f"DROP DATABASE {name} WITH (FORCE)")
+                # No test needs its commits to outlive a power cut.
+                admin.execute(f"ALTER DATABASE {name} SET synchronous_commit = off")
+            yield name
+
+    def spread(self, database):
+        """On a cluster, distribute that ledger. Connect again afterwards."""
+        if self.worker_ports:
+            cluster.distribute_over(self.url_of(database), self.worker_ports)
+
+
+def pytest_collection_modifyitems(config, items):
+    left_out = "single_server" if cluster.PROGRAMS else "cluster"
+    config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker(left_out)])
+    items[:] = [item for item in items if not item.get_closest_marker(left_out)]
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -63,6 +82,10 @@ def _no_real_ledger(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def postgres(tmp_path_factory):
+    if cluster.PROGRAMS:
+        with cluster.running_cluster() as (coordinator, *workers):
+            yield Server(cluster.node_url(coordinator), workers)
+        return
     config = Config(tmp_path_factory.mktemp("postgres"), os.environ.get("TEST_DATABASE_URL"))
     with server.database_url(config) as url:
         if not config.database_url:
@@ -74,11 +97,22 @@ def postgres(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def ledger_template(postgres):
+def single_template(postgres):
+    """Not distributed, so its ids are 1, 2, 3. A fixture can fill it, and then `spread` it."""
     with postgres.database() as name:
         with connect(postgres.url_of(name)) as connection:
             migrate(connection)
             connection.execute(SETTABLE_CLOCK)
+        yield name
+
+
+@pytest.fixture(scope="session")
+def ledger_template(postgres, single_template):
+    if not postgres.worker_ports:
+        yield single_template
+        return
+    with postgres.database(single_template) as name:
+        postgres.spread(name)
         yield name
 
 

@@ -4,7 +4,8 @@
 -- The planner drops a LEFT JOIN whose columns a query does not use. An allocation that has lost its
 -- grant or its withdraw still counts, so that the checks can run and name it.
 --
--- They are views with user_id in them, so that a cluster filters and sums them on each shard.
+-- They are views with user_id in them, so that a cluster filters and sums them on each shard. Their
+-- columns are named with AS, since Citus can lose a list of names after the view's own.
 
 CREATE OR REPLACE FUNCTION ledger.month_of(p_day date) RETURNS date
 LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
@@ -43,8 +44,9 @@ CREATE OR REPLACE VIEW ledger.allocations_with_cohort AS
     LEFT JOIN ledger.all_deposit d
         ON (d.user_id, d.expiration_date, d.id) = (a.user_id, a.expiration_date, a.deposit_id);
 
-CREATE OR REPLACE VIEW ledger.movement_changes (user_id, entry_id, movement, day, points) AS
-    SELECT d.user_id, d.id, 'granted'::ledger.movement, d.business_date, d.amount
+CREATE OR REPLACE VIEW ledger.movement_changes AS
+    SELECT d.user_id, d.id AS entry_id, 'granted'::ledger.movement AS movement, d.business_date AS day,
+           d.amount AS points
     FROM ledger.all_deposit d WHERE d.kind <> 'extension'
     UNION ALL
     SELECT w.user_id, w.id,
@@ -58,10 +60,9 @@ CREATE OR REPLACE VIEW ledger.movement_changes (user_id, entry_id, movement, day
     SELECT a.user_id, a.withdraw_id, 'lapsed'::ledger.movement, a.business_date, -a.amount
     FROM ledger.all_deposit_withdraw a WHERE a.business_date > a.expiration_date;
 
-CREATE OR REPLACE VIEW ledger.holding_changes (
-    user_id, entry_id, day, expires_on, cohort, category, points
-) AS
-    SELECT d.user_id, d.id, d.business_date, d.expiration_date, d.cohort, d.category, d.amount
+CREATE OR REPLACE VIEW ledger.holding_changes AS
+    SELECT d.user_id, d.id AS entry_id, d.business_date AS day, d.expiration_date AS expires_on,
+           d.cohort, d.category, d.amount AS points
     FROM ledger.grants_with_cohort d
     UNION ALL
     SELECT a.user_id, a.withdraw_id, a.business_date, a.expiration_date, a.cohort, a.category, -a.amount
@@ -71,10 +72,9 @@ CREATE OR REPLACE VIEW ledger.holding_changes (
 --   matured: points whose last valid day it was, less those revoked or extended before then
 --   unspent: what was left of them at the close of that day
 --   lapsed:  points returned on that day to grants that had already expired
-CREATE OR REPLACE VIEW ledger.expiry_changes (
-    user_id, entry_id, day, cohort, category, matured, unspent, lapsed
-) AS
-    SELECT d.user_id, d.id, d.expiration_date, d.cohort, d.category, d.amount, d.amount, 0::bigint
+CREATE OR REPLACE VIEW ledger.expiry_changes AS
+    SELECT d.user_id, d.id AS entry_id, d.expiration_date AS day, d.cohort, d.category,
+           d.amount AS matured, d.amount AS unspent, 0::bigint AS lapsed
     FROM ledger.grants_with_cohort d
     UNION ALL
     SELECT a.user_id, a.withdraw_id, greatest(a.expiration_date, a.business_date), a.cohort, a.category,
@@ -86,12 +86,10 @@ CREATE OR REPLACE VIEW ledger.expiry_changes (
         ON (w.user_id, w.id) = (a.user_id, a.withdraw_id) AND w.deposit_id IS NOT NULL;
 
 -- joined_id equals entry_id. Bound both, so that withdraws too are read in one run and not one by one.
-CREATE OR REPLACE VIEW ledger.cohort_changes (
-    user_id, entry_id, joined_id, day, cohort, category,
-    granted, spent, returned, revoked, matured, unspent, lapsed
-) AS
-    SELECT d.user_id, d.id, d.id, d.business_date, d.cohort, d.category,
-           d.amount, 0::bigint, 0::bigint, 0::bigint, 0::bigint, 0::bigint, 0::bigint
+CREATE OR REPLACE VIEW ledger.cohort_changes AS
+    SELECT d.user_id, d.id AS entry_id, d.id AS joined_id, d.business_date AS day, d.cohort, d.category,
+           d.amount AS granted, 0::bigint AS spent, 0::bigint AS returned, 0::bigint AS revoked,
+           0::bigint AS matured, 0::bigint AS unspent, 0::bigint AS lapsed
     FROM ledger.grants_with_cohort d WHERE d.kind <> 'extension'
     UNION ALL
     SELECT a.user_id, a.withdraw_id, w.id, a.business_date, a.cohort, a.category, 0::bigint,

@@ -30,6 +30,7 @@ LANGUAGE plpgsql AS $$
 DECLARE
     replayed boolean;
     moved bigint;
+    member_id text;
 BEGIN
     CASE p_row.kind
     WHEN 'grant' THEN
@@ -67,9 +68,10 @@ BEGIN
     END IF;
 
     IF p_row.name IS NOT NULL OR p_row.email IS NOT NULL THEN
+        member_id := ledger.member_id(p_row.member);
         UPDATE ledger.member m
         SET name = coalesce(p_row.name, m.name), email = ledger.newer_email(m.email, p_row.email)
-        WHERE m.user_id = (SELECT ledger.member_id(p_row.member));
+        WHERE m.user_id = member_id;
     END IF;
     RETURN moved;
 END $$;

@@ -64,7 +64,12 @@ END $$;
 
 -- Makes the newest pages findable by id, as a vacuum would. It gives way to a running vacuum, and
 -- leaves the work to one if the caller does not own the tables.
-CREATE OR REPLACE FUNCTION ledger.summarize_new_pages() RETURNS void
+CREATE OR REPLACE FUNCTION ledger.summarize_new_pages() RETURNS void LANGUAGE sql AS $$
+    SELECT ledger.summarize_pages_here()
+$$;
+
+-- The same for the tables or shards on this server.
+CREATE OR REPLACE FUNCTION ledger.summarize_pages_here() RETURNS void
 LANGUAGE plpgsql SET lock_timeout = '50ms' AS $$
 DECLARE
     brin record;

@@ -97,7 +97,7 @@ def test_errors_that_cancel_out_between_members_do_not_hide(books, story):
         ("DELETE FROM ledger.daily_cohort WHERE day = '2025-03-31'", "of issue for 31 Mar 2025"),
         ("UPDATE ledger.daily_holding SET category = 'paid' WHERE points = 10", "balance sheet"),
         ("UPDATE ledger.month_snapshot SET points = 9 WHERE day = '2025-01-31'", "month-end"),
-        ("UPDATE ledger.totals_watermark SET entry_id = 99", "not posted yet"),
+        ("UPDATE ledger.totals_watermark SET entry_id = 9999", "not posted yet"),
     ],
 )
 def test_damaged_totals_are_found_and_rebuilt(books, story, fault, problem):

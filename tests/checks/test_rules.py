@@ -14,27 +14,37 @@ COPY = 99
 
 
 @pytest.fixture(scope="module")
-def history(postgres, ledger_template):
-    """Every kind of entry. The comments give their ids."""
-    with postgres.database(ledger_template) as name, connect(postgres.url_of(name)) as connection:
-        books = Books(connection).on("2025-01-01")
-        books.of("other").grant(500, "2025-07-31")  # 1
-        books.on("2025-01-10").grant(100, "2025-03-31")  # 2
-        july = books.on("2025-01-11").grant(100, "2025-07-31")  # 3
-        december = books.on("2025-01-12").grant(100, "2025-12-31")  # 4
-        spend = books.on("2025-03-01").spend(150)  # 5: 100 from 2, 50 from 3
-        books.on("2025-03-02").revoke(july, 80)  # 6: 50 from 3, and 30 short
-        books.on("2025-03-03").cancel(spend, 70)  # 7: 50 to 3, 20 to 2; 8 collects 30 from 3
-        books.on("2025-03-04").extend(december, "2026-06-30")  # 9, and its grant 10
-        books.on("2025-04-05").cancel(spend, grace_days=30)  # 11: 80 to 2; grace grant 12
-        books.on("2025-04-06").spend(10)  # 13: 10 from 12
-        yield books
+def history(postgres, single_template):
+    """A database with every kind of entry. The comments give their ids."""
+    with postgres.database(single_template) as name:
+        with connect(postgres.url_of(name)) as connection:
+            books = Books(connection).on("2025-01-01")
+            books.of("other").grant(500, "2025-07-31")  # 1
+            books.on("2025-01-10").grant(100, "2025-03-31")  # 2
+            july = books.on("2025-01-11").grant(100, "2025-07-31")  # 3
+            december = books.on("2025-01-12").grant(100, "2025-12-31")  # 4
+            spend = books.on("2025-03-01").spend(150)  # 5: 100 from 2, 50 from 3
+            books.on("2025-03-02").revoke(july, 80)  # 6: 50 from 3, and 30 short
+            books.on("2025-03-03").cancel(spend, 70)  # 7: 50 to 3, 20 to 2; 8 collects 30 from 3
+            books.on("2025-03-04").extend(december, "2026-06-30")  # 9, and its grant 10
+            books.on("2025-04-05").cancel(spend, grace_days=30)  # 11: 80 to 2; grace grant 12
+            books.on("2025-04-06").spend(10)  # 13: 10 from 12
+        postgres.spread(name)
+        yield name
 
 
 @pytest.fixture
-def books(history):
-    with history.connection.transaction(force_rollback=True):
-        yield history
+def books(postgres, history):
+    if postgres.worker_ports:
+        # On a cluster the checks see only what is committed, so each test needs a copy.
+        with postgres.database(history) as name, connect(postgres.url_of(name)) as connection:
+            yield Books(connection)
+        return
+    with (
+        connect(postgres.url_of(history)) as connection,
+        connection.transaction(force_rollback=True),
+    ):
+        yield Books(connection)
 
 
 def grant(entry_id, changes):

@@ -57,7 +57,10 @@ def test_an_upsert_or_a_merge_cannot_edit_or_delete_either(refuses):
         "INSERT INTO ledger.deposit SELECT * FROM ledger.deposit"
         " ON CONFLICT (user_id, expiration_date, id) DO UPDATE SET amount = 1000"
     )
-    refuses("MERGE INTO ledger.deposit_withdraw USING (SELECT) s ON true WHEN MATCHED THEN DELETE")
+    refuses(
+        "MERGE INTO ledger.deposit_withdraw a USING ledger.member m ON m.user_id = a.user_id"
+        " WHEN MATCHED THEN DELETE"
+    )
 
 
 @pytest.mark.parametrize(("field", "value"), STAMP.items())
@@ -72,13 +75,11 @@ def test_the_stamp_cannot_be_forged_changed_or_taken_off(refuses, field, value):
 def test_a_direct_allocation_cannot_over_draw_or_over_fill_a_grant(refuses, points, cause):
     refuses(
         f"""
-        WITH spend AS (
-            INSERT INTO ledger.withdraw (user_id, kind, amount, created_at, business_date, actor)
-            VALUES ('M1', 'spend', 71, now(), '2025-01-10', 'psql') RETURNING id
-        )
+        INSERT INTO ledger.withdraw (id, user_id, kind, amount, created_at, business_date, actor)
+        VALUES (6, 'M1', 'spend', 71, now(), '2025-01-10', 'psql');
         INSERT INTO ledger.deposit_withdraw
             (user_id, withdraw_id, deposit_id, expiration_date, business_date, amount)
-        SELECT 'M1', id, 1, '2025-06-30', '2025-01-10', {points} FROM spend
+        VALUES ('M1', 6, 1, '2025-06-30', '2025-01-10', {points})
         """,
         "grant_overdrawn",
         cause,

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from tests.support.books import Books
-from webapp.database.connection import connect, fetch_value
+from webapp.database.connection import connect, fetch_value, opened_on_cluster
 from webapp.ledger import settings
 from webapp.ledger.refusals import RefusalError
 
@@ -30,7 +30,7 @@ def queued(database_url, connection):
             return refusal.code
 
     @contextmanager
-    def queue(writes, lock="SELECT FROM ledger.member FOR UPDATE"):
+    def queue(writes, lock="SELECT 1 FROM ledger.member WHERE user_id = 'M1' FOR UPDATE"):
         outcomes = []
         with ExitStack() as stack:
             holder, *others = (stack.enter_context(connect(database_url)) for _ in [0, *writes])
@@ -59,6 +59,10 @@ def race(queued, books):
 def wait_until_blocked(observer, connections):
     pids = [connection.info.backend_pid for connection in connections]
     query = "SELECT bool_and(pg_blocking_pids(pid) <> '{}') FROM unnest(%s::int[]) pid"
+    if opened_on_cluster(observer):
+        query = """
+            SELECT %s::int[] <@ array_agg(citus_pid_for_gpid(waiting_gpid)) FROM citus_lock_waits
+        """
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not fetch_value(observer, query, [pids]):
         assert time.monotonic() < deadline, "A write did not wait for the lock."

@@ -1,6 +1,8 @@
 from dataclasses import replace
 from datetime import UTC, datetime
 
+import pytest
+
 from tests.ledger.refusing import refused
 
 
@@ -90,6 +92,7 @@ def rows_read(connection):
     return connection.execute(query).fetchone()[0]
 
 
+@pytest.mark.single_server("It counts the rows read in one server's statistics.")
 def test_a_retry_does_not_read_a_busy_members_history(books, connection):
     books.grant(1000)
     # Enough calls for the plans to be cached while the tables are small.

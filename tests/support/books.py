@@ -4,6 +4,7 @@ from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 from webapp.checks.catalogue import checks_for, find_violations
+from webapp.database.connection import opened_on_cluster
 from webapp.ledger import balances, operations, settings
 from webapp.reports.periods import Period
 from webapp.reports.profit_and_loss import profit_and_loss
@@ -11,13 +12,16 @@ from webapp.reports.profit_and_loss import profit_and_loss
 ACTOR = "test"
 
 # The product has no way to set its clock. Tests replace the function in their own database.
-SETTABLE_CLOCK = """
-    CREATE TABLE public.test_clock (moment timestamptz);
-    INSERT INTO public.test_clock VALUES (NULL);
+CLOCK_FUNCTION = """
     CREATE OR REPLACE FUNCTION ledger.clock() RETURNS timestamptz LANGUAGE plpgsql VOLATILE AS $$
     BEGIN
         RETURN coalesce((SELECT moment FROM public.test_clock), clock_timestamp());
     END $$;
+"""
+SETTABLE_CLOCK = f"""
+    CREATE TABLE public.test_clock (moment timestamptz);
+    INSERT INTO public.test_clock VALUES (NULL);
+    {CLOCK_FUNCTION}
 """
 
 
@@ -107,5 +111,7 @@ class Books:
     def tamper(self, statement, params=None):
         """Run SQL as a superuser who has switched the guards off."""
         with self.connection.transaction():
+            if opened_on_cluster(self.connection):
+                self.connection.execute("SET LOCAL citus.propagate_set_commands = local")
             self.connection.execute("SET LOCAL session_replication_role = replica")
             self.connection.execute(statement, params)

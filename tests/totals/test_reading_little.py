@@ -2,6 +2,8 @@
 
 from datetime import date
 
+import pytest
+
 from webapp.database.connection import fetch_value, snapshot
 from webapp.reports.balance_sheet import balance_sheet
 from webapp.reports.cohorts import by_category
@@ -28,6 +30,7 @@ ROWS_READ = """
 """
 
 
+@pytest.mark.single_server("It counts the rows read in one server's statistics.")
 def test_no_report_or_drill_down_scans_the_grants(books):
     connection, period = books.connection, Period(date(2023, 6, 1), date(2025, 1, 10))
     books.on("2025-01-10").tamper(HISTORY)

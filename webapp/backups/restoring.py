@@ -17,7 +17,7 @@ from webapp.audit.record import Action, record
 from webapp.backups import programs
 from webapp.backups.archive import BackupError, Label, verify
 from webapp.database import migrations, roles
-from webapp.database.connection import Connection, connect, fetch_value
+from webapp.database.connection import Connection, connect, fetch_value, is_distributed
 from webapp.partitioning.catalogue import own_schemas
 
 LOCK_SECONDS = 30
@@ -68,6 +68,11 @@ def restore(url: str, path: Path, *, actor: str, replace: bool = False) -> Resto
     with connect(url) as connection:
         with connection.transaction():
             migrations.lock_schema(connection)
+            if is_distributed(connection):
+                raise BackupError(
+                    "A backup cannot replace a distributed ledger. Restore it into a new database,"
+                    " and run `pointbook db distribute` there. Nothing was changed."
+                )
             granted = _clear(connection, replace) if migrations.has_ledger(connection) else []
             _load(connection, path)
             # This code's functions, whatever the backup's were, and with them their protection.

@@ -10,7 +10,7 @@ from pathlib import Path
 from webapp.audit.record import Action, record
 from webapp.backups import programs
 from webapp.backups.archive import BackupError, Label, seal
-from webapp.database.connection import Connection, connect, fetch_value, snapshot
+from webapp.database.connection import Connection, connect, fetch_value, is_distributed, snapshot
 from webapp.database.embedded.folders import flush_to_disk
 from webapp.database.migrations import has_ledger, read_history
 from webapp.partitioning.catalogue import own_schemas
@@ -32,6 +32,11 @@ def back_up(url: str, path: Path, *, actor: str, overwrite: bool = False) -> Lab
     with connect(url) as connection, _draft_of(path, overwrite) as draft:
         if not has_ledger(connection):
             raise BackupError("There is no ledger here to back up.")
+        if is_distributed(connection):
+            raise BackupError(
+                "A distributed ledger has no one snapshot to back up. Back up each node, as"
+                " docs/sharding.md describes, or copy the ledger out with `pointbook export`."
+            )
         # In the log before the first byte is written, as an export is.
         record(connection, actor, Action.BACK_UP)
         connection.execute("SET statement_timeout = 0; SET idle_in_transaction_session_timeout = 0")

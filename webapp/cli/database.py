@@ -6,7 +6,7 @@ import click
 
 from webapp.audit.record import Action, record
 from webapp.backups import restoring, saving
-from webapp.cli import partitioning
+from webapp.cli import cluster, partitioning
 from webapp.cli.shell import actor, open_ledger, say
 from webapp.config import Config
 from webapp.database import migrations, roles, server
@@ -24,6 +24,7 @@ db.add_command(partitioning.partition)
 db.add_command(partitioning.partitions)
 db.add_command(partitioning.archive)
 db.add_command(partitioning.unarchive)
+db.add_command(cluster.distribute)
 
 
 @db.command()

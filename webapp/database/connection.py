@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeAlias, TypeVar
+from weakref import WeakSet
 
 import psycopg
 from psycopg.pq import TransactionStatus
@@ -23,6 +24,10 @@ _TCP_PROBES: dict[str, Any] = {
     "keepalives_count": 3,
     "tcp_user_timeout": 5000,
 }
+
+# See sql/cluster/1_nodes.sql.
+_IS_DISTRIBUTED = "SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'ledger_cluster')"
+_to_clusters: WeakSet[Connection] = WeakSet()
 
 
 class DatabaseUnavailableError(PointbookError):
@@ -63,7 +68,21 @@ def _open(url: str, more_settings: str = "", **options: Any) -> Connection:
         "SET DateStyle = ISO; SET TimeZone = UTC; SET jit = off;"
         f" SET default_transaction_isolation = 'read committed'; {more_settings}"
     )
+    if is_distributed(connection):
+        # One connection to each node, and so one snapshot of each.
+        connection.execute("SET citus.max_adaptive_executor_pool_size = 1")
+        _to_clusters.add(connection)
     return connection
+
+
+def is_distributed(connection: Connection) -> bool:
+    """Whether the ledger is spread over a Citus cluster."""
+    return bool(fetch_value(connection, _IS_DISTRIBUTED))
+
+
+def opened_on_cluster(connection: Connection) -> bool:
+    """The same as of connecting, which costs no query."""
+    return connection in _to_clusters
 
 
 @contextmanager

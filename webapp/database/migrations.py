@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from webapp import __version__, resources
-from webapp.database.connection import Connection, fetch_value
+from webapp.database.connection import Connection, fetch_value, is_distributed
+from webapp.database.statements import split_statements
 from webapp.errors import PointbookError
 
 OLDEST_SERVER = 15
@@ -46,8 +47,10 @@ def migrate(connection: Connection, folder: Path = resources.SQL) -> list[str]:
         migrations, functions = _pending(connection, folder)
         if migrations or functions:
             act_as_owner(connection, "The database is older than this Pointbook", "db migrate")
+            if is_distributed(connection):
+                prepare_cluster_changes(connection)
         for migration in migrations:
-            connection.execute(migration.sql)
+            _run(connection, migration)
             connection.execute(
                 "INSERT INTO office.migration (name, checksum) VALUES (%s, %s)",
                 [migration.name, migration.checksum],
@@ -99,6 +102,14 @@ def act_as_owner(connection: Connection, situation: str, command: str) -> None:
     connection.execute("SELECT set_config('role', %s, true)", [owner])
 
 
+def prepare_cluster_changes(connection: Connection) -> None:
+    """Until the transaction ends, changes to tables, triggers and functions reach every node."""
+    connection.execute(
+        "SET LOCAL citus.multi_shard_modify_mode = sequential;"
+        " SET LOCAL citus.enable_unsafe_triggers = on"
+    )
+
+
 def read_history(connection: Connection) -> tuple[dict[str, str], str]:
     """The checksum of each migration that was applied, and the version that last migrated."""
     if not fetch_value(connection, "SELECT has_schema_privilege('office', 'USAGE')"):
@@ -131,7 +142,8 @@ def missing_migrations(
 
 def _pending(connection: Connection, folder: Path) -> tuple[list[Script], Script | None]:
     migrations = missing_migrations(*read_history(connection), "database", folder)
-    scripts = [*_scripts(folder / "functions"), *_scripts(folder, "roles.sql")]
+    on_cluster = _scripts(folder / "cluster") if is_distributed(connection) else []
+    scripts = [*_scripts(folder / "functions"), *on_cluster, *_scripts(folder, "roles.sql")]
     functions = Script("functions", "\n".join(script.sql for script in scripts))
     last = fetch_value(connection, "SELECT checksum FROM office.functions_applied")
     return migrations, None if last == functions.checksum and not migrations else functions
@@ -140,11 +152,17 @@ def _pending(connection: Connection, folder: Path) -> tuple[list[Script], Script
 def _apply_functions(connection: Connection, functions: Script) -> None:
     # The files call each other in any order, so bodies are checked when first run.
     connection.execute("SET LOCAL check_function_bodies = off")
-    connection.execute(functions.sql)
+    _run(connection, functions)
     connection.execute("DELETE FROM office.functions_applied")
     connection.execute(
         "INSERT INTO office.functions_applied VALUES (%s, %s)", [functions.checksum, __version__]
     )
+
+
+def _run(connection: Connection, script: Script) -> None:
+    # For some statements, Citus passes on to the shards the whole text that they came in.
+    for part in split_statements(script.sql) if is_distributed(connection) else [script.sql]:
+        connection.execute(part)
 
 
 def _scripts(folder: Path, pattern: str = "*.sql") -> list[Script]:

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from webapp.database.connection import Connection, fetch_all, fetch_one
+from webapp.database.connection import Connection, fetch_all, fetch_one, opened_on_cluster
+from webapp.ledger.cluster import call_on_members_node
 from webapp.ledger.refusals import (
     require_storable,
     translating_refusals,
@@ -45,7 +46,10 @@ def lock_member(connection: Connection, member: str) -> None:
     """Hold off the member's other writes until this transaction ends."""
     require_storable("member id", member)
     with translating_refusals():
-        connection.execute("SELECT ledger.lock_member(%s)", [member])
+        if opened_on_cluster(connection):
+            call_on_members_node(connection, "lock_member", member.strip(PADDING))
+        else:
+            connection.execute("SELECT ledger.lock_member(%s)", [member])
 
 
 def members_with_ids(connection: Connection, ids: Sequence[str]) -> list[Listed]:

@@ -13,7 +13,9 @@ from typing import Any
 
 from psycopg.rows import dict_row
 
-from webapp.database.connection import Connection
+from webapp.database.connection import Connection, fetch_value, opened_on_cluster
+from webapp.ledger.cluster import call_on_members_node
+from webapp.ledger.members import PADDING
 from webapp.ledger.refusals import RefusalError, require_storable, translating_refusals
 
 _LARGEST_ID = 2**63 - 1
@@ -223,12 +225,25 @@ def _call(
             require_storable(name, value)
         elif name in ("points", "grace_days") and isinstance(value, int | float | Decimal):
             arguments[name] = _numeric(value)
+    if opened_on_cluster(connection):
+        return _call_on_cluster(connection, function, arguments)
     actor = arguments.pop("actor")
     if not isinstance(actor, CheckedActor):
         actor = CheckedActor("%(actor)s", {"actor": actor})
     query = _statement(function, tuple(arguments), actor.expression)
     with translating_refusals(), connection.cursor(row_factory=dict_row) as cursor:
         return cursor.execute(query, {**arguments, **actor.params}).fetchall()[0]
+
+
+def _call_on_cluster(
+    connection: Connection, function: str, arguments: dict[str, object]
+) -> dict[str, Any]:
+    with translating_refusals():
+        # What the actor is checked against is on the coordinator.
+        if isinstance(actor := arguments["actor"], CheckedActor):
+            arguments["actor"] = fetch_value(connection, f"SELECT {actor.expression}", actor.params)
+        member = str(arguments.pop("user")).strip(PADDING)
+        return call_on_members_node(connection, function, member, **arguments)
 
 
 @cache

@@ -79,7 +79,7 @@ def today(connection: Connection) -> date:
 
 
 def has_entries(connection: Connection) -> bool:
-    return bool(fetch_value(connection, "SELECT EXISTS (SELECT FROM ledger.deposit)"))
+    return bool(fetch_value(connection, "SELECT EXISTS (SELECT 1 FROM ledger.all_deposit)"))
 
 
 def first_day(connection: Connection) -> date | None:

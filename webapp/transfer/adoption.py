@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import psycopg
 
 from webapp.audit.record import Action, record
-from webapp.database.connection import Connection, fetch_value
+from webapp.database.connection import Connection, fetch_value, is_distributed
 from webapp.importing.outcome import printable
 from webapp.ledger import settings
 from webapp.ledger.refusals import translating_refusals
@@ -100,6 +100,11 @@ def describe_rows(rows: Mapping[str, int]) -> str:
 
 
 def _claim_empty_ledger(connection: Connection) -> None:
+    if is_distributed(connection):
+        raise TransferError(
+            "A distributed ledger cannot adopt. Adopt into a new ledger first, and then run"
+            " `pointbook db distribute` on that."
+        )
     # Asked before the lock as well, so that a mistake does not hold up a ledger in use.
     _require_empty(connection)
     connection.execute("LOCK TABLE ledger.member IN EXCLUSIVE MODE")

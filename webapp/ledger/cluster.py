@@ -1,0 +1,36 @@
+"""Calling a write function on the node of a cluster that holds the member.
+
+Citus would do that by itself only outside a transaction block, and with no limit on the wait for
+the member's lock. A query on the member's shard takes both the call and the limit there.
+"""
+
+from typing import Any
+
+from psycopg.pq import TransactionStatus
+from psycopg.rows import dict_row
+
+from webapp.database.connection import Connection, fetch_value
+
+# The count gives one row even for a member who is not there yet. The function takes the member
+# from that row, so that it runs after the limit is set.
+_CALL = """
+    SELECT answer.*
+    FROM (
+        SELECT count(*), %(user)s::text AS member, set_config('lock_timeout', %(patience)s, true)
+        FROM ledger.member WHERE user_id = %(user)s
+    ) node, ledger.{function}(p_user => node.member{arguments}) answer
+"""
+
+
+def call_on_members_node(
+    connection: Connection, function: str, member: str, **arguments: object
+) -> dict[str, Any]:
+    """`member` has to be trimmed. `arguments` are the function's others, without their `p_`."""
+    patience = fetch_value(connection, "SELECT current_setting('lock_timeout')")
+    if connection.info.transaction_status != TransactionStatus.IDLE:
+        connection.execute("SELECT ledger_cluster.enlist_node_of(%s)", [member])
+    named = "".join(f", p_{name} => %({name})s" for name in arguments)
+    query = _CALL.format(function=function, arguments=named)
+    with connection.cursor(row_factory=dict_row) as cursor:
+        cursor.execute(query, {**arguments, "user": member, "patience": patience})
+        return cursor.fetchall()[0]

@@ -1,0 +1,1 @@
+"""Spreading the ledger over a Citus cluster, by member."""

@@ -1,0 +1,115 @@
+"""Moving a ledger's rows onto the workers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from psycopg import sql
+
+from webapp.audit.record import Action, record
+from webapp.database import migrations
+from webapp.database.connection import Connection, fetch_value, is_distributed
+from webapp.partitioning.catalogue import is_partitioned
+from webapp.sharding import nodes
+from webapp.sharding.nodes import Address, ClusterError, Worker
+from webapp.wording import show_count
+
+DEFAULT_SHARDS = 32
+# Each after those that it refers to.
+SHARDED_TABLES = ("ledger.member", "ledger.withdraw", "ledger.deposit", "ledger.deposit_withdraw")
+COPIED_TABLE = "ledger.settings"
+# Citus commits in two phases only if it knows of a write on the coordinator, and every change
+# that has a part there is audited.
+_AUDIT_LOG = "office.audit_log"
+
+
+@dataclass(frozen=True)
+class Distribution:
+    workers: Sequence[Worker]
+    moved_rows: bool
+
+
+def distribute(
+    connection: Connection,
+    workers: Sequence[Address] = (),
+    *,
+    coordinator: Address | None = None,
+    shards: int | None = None,
+    actor: str,
+) -> Distribution:
+    """Register `workers`, and spread the ledger over all workers unless that has been done."""
+    _require_unpartitioned(connection)
+    nodes.require_citus(connection)
+    if not fetch_value(connection, "SELECT current_setting('is_superuser')::boolean"):
+        raise ClusterError(
+            f"Only a superuser can set up a cluster, and {connection.info.user} is not one."
+        )
+    before = nodes.registered_workers(connection)
+    if not (workers or before):
+        raise ClusterError("The cluster has no workers. Name each with --worker HOST:PORT.")
+    if shards and (present := sum(worker.shards for worker in before)) not in (0, shards):
+        raise ClusterError(f"The ledger has {present} shards already, and keeps that number.")
+    nodes.register(connection, workers, coordinator)
+    with connection.transaction():
+        migrations.lock_schema(connection)
+        if moves_rows := not is_distributed(connection):
+            _spread(connection, shards or DEFAULT_SHARDS)
+        after = nodes.registered_workers(connection)
+        if moves_rows or after != before:
+            detail = f"{show_count(len(after), 'worker')}: {', '.join(map(str, after))}"
+            record(connection, actor, Action.DISTRIBUTE, detail)
+    if moves_rows:
+        connection.execute(f"ANALYZE {', '.join(SHARDED_TABLES)}")
+    return Distribution(after, moves_rows)
+
+
+def _require_unpartitioned(connection: Connection) -> None:
+    if is_partitioned(connection):
+        raise ClusterError(
+            "This ledger is partitioned, and a partitioned ledger cannot be distributed."
+            " Move it to a new one with `pointbook export` and `pointbook adopt` first."
+        )
+
+
+def _spread(connection: Connection, shards: int) -> None:
+    tables = [COPIED_TABLE, *SHARDED_TABLES]
+    connection.execute(f"LOCK TABLE {', '.join(tables)}")
+    _require_unpartitioned(connection)
+    # For psql and BI tools. Pointbook's own connections ask for it themselves.
+    connection.execute(
+        sql.SQL("ALTER DATABASE {} SET citus.max_adaptive_executor_pool_size = 1").format(
+            sql.Identifier(connection.info.dbname)
+        )
+    )
+    migrations.prepare_cluster_changes(connection)
+    migrations.act_as_owner(connection, "This moves the ledger", "db distribute")
+    _drop_triggers(connection, [*tables, _AUDIT_LOG])
+
+    # An index calls it from inside another function, where Citus does not look.
+    connection.execute("SELECT create_distributed_function('ledger.search_words(text)')")
+    connection.execute("SELECT create_reference_table(%s)", [COPIED_TABLE])
+    first, *others = SHARDED_TABLES
+    connection.execute(
+        "SELECT create_distributed_table(%s, 'user_id', shard_count => %s)", [first, shards]
+    )
+    for table in others:
+        connection.execute(
+            "SELECT create_distributed_table(%s, 'user_id', colocate_with => %s)", [table, first]
+        )
+    for table in tables:
+        connection.execute("SELECT truncate_local_data_after_distributing_table(%s)", [table])
+    connection.execute("SELECT citus_add_local_table_to_metadata(%s)", [_AUDIT_LOG])
+
+    connection.execute("CREATE SCHEMA ledger_cluster")
+    migrations.migrate(connection)
+
+
+def _drop_triggers(connection: Connection, tables: Sequence[str]) -> None:
+    """They would take the copied rows for new ones. Applying the functions puts them back."""
+    drops = connection.execute(
+        "SELECT format('DROP TRIGGER %%I ON %%s', tgname, tgrelid::regclass) FROM pg_trigger"
+        " JOIN pg_proc p ON p.oid = tgfoid WHERE tgrelid = ANY (%s::regclass[])"
+        " AND pronamespace IN ('ledger'::regnamespace, 'office'::regnamespace)",
+        [list(tables)],
+    )
+    for (drop,) in drops.fetchall():
+        connection.execute(drop)

@@ -1,0 +1,113 @@
+"""The servers of a cluster, and making them known to its coordinator."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from webapp.database.connection import Connection, fetch_all, fetch_value
+from webapp.errors import PointbookError
+
+# Before 18, Citus cannot see the arguments of a LANGUAGE sql function, and so cannot plan it.
+OLDEST_SERVER = 18
+OLDEST_CITUS = 14
+DEFAULT_PORT = 5432
+_ADDRESS = re.compile(r"(?:\[(?P<ipv6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]+))(?::(?P<port>\d{1,5}))?")
+
+
+class ClusterError(PointbookError):
+    pass
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        match = _ADDRESS.fullmatch(text)
+        if not match or not 0 < (port := int(match["port"] or DEFAULT_PORT)) < 2**16:
+            raise ClusterError(
+                f"{text[:60]!r} is not an address. Write HOST or HOST:PORT, as in worker-1:5432."
+            )
+        return cls(match["ipv6"] or match["host"], port)
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Worker(Address):
+    # Of the member table. Each has the matching shards of the three tables beside it.
+    shards: int
+
+
+def require_citus(connection: Connection) -> None:
+    version = fetch_value(
+        connection, "SELECT setting FROM pg_settings WHERE name = 'citus.version'"
+    )
+    if version is None:
+        raise ClusterError(
+            "This PostgreSQL server does not run Citus. Install it on every node, name it first in"
+            " shared_preload_libraries, and point DATABASE_URL at the coordinator."
+        )
+    server = connection.info.server_version // 10000
+    if server < OLDEST_SERVER or int(version.partition(".")[0]) < OLDEST_CITUS:
+        raise ClusterError(
+            f"A cluster needs Citus {OLDEST_CITUS} on PostgreSQL {OLDEST_SERVER}, or later."
+            f" This is Citus {version} on PostgreSQL {server}."
+        )
+
+
+def registered_workers(connection: Connection) -> list[Worker]:
+    if not fetch_value(connection, "SELECT true FROM pg_extension WHERE extname = 'citus'"):
+        return []
+    query = """
+        SELECT n.nodename AS host, n.nodeport AS port, (
+            SELECT count(*) FROM pg_dist_placement p JOIN pg_dist_shard s USING (shardid)
+            WHERE p.groupid = n.groupid AND s.logicalrelid = 'ledger.member'::regclass
+        ) AS shards
+        FROM pg_dist_node n
+        WHERE n.groupid <> 0 AND n.isactive AND n.noderole = 'primary' ORDER BY n.groupid
+    """
+    return fetch_all(connection, Worker, query)
+
+
+def register(
+    connection: Connection, workers: Sequence[Address], coordinator: Address | None
+) -> None:
+    """Add the coordinator and whichever of `workers` are new."""
+    connection.execute("CREATE EXTENSION IF NOT EXISTS citus")
+    known = {(worker.host, worker.port) for worker in registered_workers(connection)}
+    new = [worker for worker in dict.fromkeys(workers) if (worker.host, worker.port) not in known]
+    for worker in new:
+        _install_citus(connection, worker)
+    with connection.transaction():
+        if coordinator or not fetch_value(connection, "SELECT 1 FROM pg_dist_node WHERE groupid=0"):
+            own = coordinator or _address_of(connection)
+            connection.execute("SELECT citus_set_coordinator_host(%s, %s)", [own.host, own.port])
+        for worker in new:
+            connection.execute("SELECT citus_add_node(%s, %s)", [worker.host, worker.port])
+
+
+def _address_of(connection: Connection) -> Address:
+    if connection.info.host.startswith(("/", "@")):
+        raise ClusterError(
+            "DATABASE_URL names a socket, which the workers cannot reach."
+            " Give the coordinator's address with --coordinator HOST:PORT."
+        )
+    return Address(connection.info.host, connection.info.port)
+
+
+def _install_citus(connection: Connection, worker: Address) -> None:
+    """By way of the coordinator, which proves that it can reach the worker."""
+    [(is_done, answer)] = connection.execute(
+        "SELECT success, result FROM master_run_on_worker(%s, %s::integer[], %s, false)",
+        [[worker.host], [worker.port], ["CREATE EXTENSION IF NOT EXISTS citus"]],
+    )
+    if not is_done:
+        raise ClusterError(
+            f"The coordinator cannot use the worker {worker}: {answer.strip()}. A worker needs"
+            f" Citus and a database named {connection.info.dbname}, and has to let the role"
+            f" {connection.info.user} in from every node."
+        )
