@@ -11,11 +11,17 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
             format('%s #%s is for %s points, but its allocations add up to %s.', initcap(w.kind::text),
                    id, ledger.show(w.amount), ledger.show(coalesce(a.amount, 0)))
     END
-    FROM (SELECT * FROM withdraw WHERE ledger.is_in_scope(id, p_after)) w
+    FROM (
+        SELECT id, user_id, kind, amount FROM withdraw WHERE ledger.is_in_scope(id, p_after) ORDER BY 1, 2
+    ) w
     FULL JOIN (
-        SELECT user_id, withdraw_id AS id, sum(amount) AS amount
-        FROM all_deposit_withdraw WHERE ledger.is_in_scope(withdraw_id, p_after) GROUP BY 1, 2
-    ) a USING (user_id, id)
+        SELECT id, user_id, sum(amount) AS amount
+        FROM (
+            SELECT withdraw_id AS id, user_id, amount FROM all_deposit_withdraw
+            WHERE ledger.is_in_scope(withdraw_id, p_after) ORDER BY 1, 2
+        ) in_order
+        GROUP BY 1, 2 ORDER BY 1, 2
+    ) a USING (id, user_id)
     WHERE w.amount IS DISTINCT FROM coalesce(a.amount, 0)
 $$;
 

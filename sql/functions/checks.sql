@@ -5,6 +5,9 @@
 -- id, the entries after it and the rows that those touch. The planner inlines these functions, and
 -- drops the branch that does not apply, so p_after has to reach it as a constant.
 --
+-- A whole table is joined in order of id. Rows lie in about that order, so the sort is cheap, and the
+-- merge takes half the time of a hash table that outgrows memory.
+--
 -- The rules about one member name their tables without a schema, and ledger.violations says where to
 -- find them. That lets a node of a cluster run the same rule on each of its shards.
 
@@ -23,18 +26,24 @@ CREATE OR REPLACE FUNCTION ledger.entries_to_check(p_after bigint) RETURNS TABLE
     FROM withdraw WHERE ledger.is_in_scope(id, p_after)
 $$;
 
--- The grants that are new or have a new allocation, each with the sum of all its allocations, old
--- and new. `drawn` is NULL if it has none, and `amount` if the allocations name no grant.
+-- The grants that have a new allocation, or are new and claim to have one, each with the sum of all
+-- its allocations, old and new. `drawn` is NULL if it has none, and `amount` if they name no grant.
 CREATE OR REPLACE FUNCTION ledger.grants_to_check(p_after bigint) RETURNS TABLE (
     user_id text, expiration_date date, id bigint, amount bigint, cached bigint,
     created_at timestamptz, business_date date, drawn numeric
 ) LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT user_id, expiration_date, id, d.amount, d.remaining, d.created_at, d.business_date, a.drawn
-    FROM all_deposit d
+    FROM (
+        SELECT id, user_id, expiration_date, amount, remaining, created_at, business_date
+        FROM all_deposit ORDER BY 1, 2, 3
+    ) d
     FULL JOIN (
-        SELECT user_id, expiration_date, deposit_id AS id, sum(amount) AS drawn
-        FROM all_deposit_withdraw GROUP BY 1, 2, 3
-    ) a USING (user_id, expiration_date, id)
+        SELECT id, user_id, expiration_date, sum(amount) AS drawn
+        FROM (
+            SELECT deposit_id AS id, user_id, expiration_date, amount FROM all_deposit_withdraw ORDER BY 1, 2, 3
+        ) in_order
+        GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
+    ) a USING (id, user_id, expiration_date)
     WHERE p_after IS NULL
     UNION ALL
     SELECT user_id, expiration_date, id, d.amount, d.remaining, d.created_at, d.business_date, a.drawn
@@ -50,7 +59,7 @@ CREATE OR REPLACE FUNCTION ledger.grants_to_check(p_after bigint) RETURNS TABLE 
     UNION ALL
     SELECT user_id, expiration_date, id, amount, remaining, created_at, business_date, NULL
     FROM all_deposit d
-    WHERE id > p_after AND NOT EXISTS (
+    WHERE id > p_after AND remaining <> amount AND NOT EXISTS (
         SELECT FROM all_deposit_withdraw a
         WHERE (a.user_id, a.expiration_date, a.deposit_id) = (d.user_id, d.expiration_date, d.id)
             AND a.withdraw_id > p_after
