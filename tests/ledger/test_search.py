@@ -27,6 +27,8 @@ def test_a_member_is_found_by_what_a_customer_can_say(find):
         "ＢＡＫＥＲ": ["M-77"],
         "太郎": ["123"],
         "taro@example.org": ["123"],
+        "taro@example.com": [],
+        "@example.org": ["123"],
         "order-10420": ["123"],
         "welc": ["M-77"],
     }

@@ -12,29 +12,36 @@ from webapp.ledger.refusals import RefusalError, require_storable
 MAX_QUERY_LENGTH = 254
 _WORDS_BEFORE_A_NUMBER = re.compile(r"^\D*\s(?=\S*\d)")
 
+_PREFIXES = """
+    SELECT string_agg(format('''%%s'':*', word), ' & ')::tsquery
+    FROM unnest(ledger.search_words({})) word
+"""
+# The index knows a reference from its first digit on, so it is read only so far for one that fits.
+_BY_REFERENCE = """
+    SELECT * FROM (
+        SELECT user_id, reference, id, {kind} AS kind FROM {table}
+        WHERE reference IS NOT NULL AND ledger.reference_key(reference) >= %(key)s
+            AND ledger.reference_key(reference) < %(key)s || chr(1114111)
+        ORDER BY ledger.reference_key(reference) LIMIT 2000
+    ) nearest
+    WHERE strpos(lower(reference), %(typed_reference)s) > 0
+        AND NOT starts_with(reference, %(generated)s)
+    ORDER BY ledger.reference_key(reference) LIMIT %(limit)s
+"""
 # Each way of matching stops at a few rows, so that one letter does not read the whole table.
-_SEARCH = r"""
-    WITH words AS (
-        SELECT string_agg(format('''%%s'':*', word), ' & ')::tsquery AS prefixes
-        FROM unnest(ledger.search_words(%(text)s)) word
-    ), by_details AS (
+# Most members share the words after an @, so those are kept from the index, by IS TRUE.
+_SEARCH = f"""
+    WITH by_details AS (
         SELECT user_id, name, email FROM ledger.member
-        WHERE ledger.member_words(user_id, name, email) @@ (SELECT prefixes FROM words)
+        WHERE ledger.member_words(user_id, name, email) @@ ({_PREFIXES.format("%(telling)s")})
+            AND (%(telling)s = %(text)s OR (
+                ledger.member_words(user_id, name, email) @@ ({_PREFIXES.format("%(text)s")})
+            ) IS TRUE)
         LIMIT 500
     ), by_reference AS (
-        (SELECT user_id, reference, id, 'grant' AS kind FROM ledger.all_deposit
-         WHERE reference IS NOT NULL AND ledger.reference_key(reference) >= %(key)s
-            AND ledger.reference_key(reference) < %(key)s || chr(1114111)
-            AND strpos(lower(reference), %(typed_reference)s) > 0
-            AND NOT starts_with(reference, %(generated)s)
-         ORDER BY ledger.reference_key(reference) LIMIT %(limit)s)
+        ({_BY_REFERENCE.format(table="ledger.all_deposit", kind="'grant'")})
         UNION ALL
-        (SELECT user_id, reference, id, kind::text FROM ledger.withdraw
-         WHERE reference IS NOT NULL AND ledger.reference_key(reference) >= %(key)s
-            AND ledger.reference_key(reference) < %(key)s || chr(1114111)
-            AND strpos(lower(reference), %(typed_reference)s) > 0
-            AND NOT starts_with(reference, %(generated)s)
-         ORDER BY ledger.reference_key(reference) LIMIT %(limit)s)
+        ({_BY_REFERENCE.format(table="ledger.withdraw", kind="kind::text")})
     ), hits AS (
         SELECT user_id, 0 AS rank, NULL AS reference, NULL::bigint AS entry_id, NULL AS entry_kind
         FROM ledger.member WHERE user_id = %(text)s
@@ -50,7 +57,8 @@ _SEARCH = r"""
         SELECT DISTINCT ON (user_id) * FROM hits
         ORDER BY user_id, rank, entry_kind = 'spend' DESC, entry_id
     ), shown AS (
-        SELECT * FROM best JOIN ledger.member USING (user_id)
+        SELECT * FROM best JOIN ledger.member m USING (user_id)
+        WHERE m.user_id = ANY (ARRAY(SELECT user_id FROM hits))
         ORDER BY rank, reference, name, user_id LIMIT %(limit)s
     )
     SELECT user_id AS id, name, email, ledger.balance(user_id) AS balance, rank <= 2 AS is_exact,
@@ -85,8 +93,10 @@ def search_members(connection: Connection, text: str, limit: int) -> list[Match]
     key, lowered = connection.execute(
         'SELECT ledger.reference_key(%(r)s), lower(%(r)s COLLATE "C")', {"r": typed_reference}
     ).fetchall()[0]
+    before_at = text.partition("@")[0]
     params = {
         "text": text,
+        "telling": before_at if any(map(str.isalnum, before_at)) else text,
         "key": key,
         "typed_reference": lowered,
         "generated": GENERATED_PREFIX,
