@@ -24,6 +24,7 @@ _option = partial(number_option, Plan)
 @_option("hot_seconds", 3, 120, "The length of the hot member's run.")
 @click.option("--references", is_flag=True, help="Give Pointbook's history references too.")
 @click.option("--partitioned", is_flag=True, help="Afterwards, partition and time spends again.")
+@click.option("--profile", is_flag=True, help="Afterwards, show what each guarantee costs a write.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object, with the ratios.")
 def main(as_json: bool, **options: Any) -> None:
     """Measure Pointbook beside the reference design, on one server and the same data.
@@ -32,6 +33,8 @@ def main(as_json: bool, **options: Any) -> None:
     or a check fails, and not for a figure that misses its target.
     """
     plan = Plan(**options)
+    if plan.partitioned and plan.profile:
+        raise click.UsageError("--partitioned and --profile each need a run of their own.")
     with own_surroundings(), own_server(plan.members) as arena:
         figures = run(arena, plan)
     for line in describe(figures):

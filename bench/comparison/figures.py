@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from bench.comparison.profile import Step
 from bench.comparison.throughput import Race
 
 # How many times faster than the baseline Pointbook is meant to be.
@@ -27,6 +28,7 @@ class Plan:
     hot_seconds: int = 30
     references: bool = False
     partitioned: bool = False
+    profile: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class Figures:
     http_spends_per_second: Pair = Pair(0, 0)
     worker_megabytes: float = 0
     partitioned_spend: Race | None = None
+    profile: list[Step] = field(default_factory=list)
 
     @property
     def ratios(self) -> dict[str, float]:

@@ -46,6 +46,14 @@ def describe(figures: Figures) -> Iterator[str]:
         ("check, after all the writes", "time"),
         ((name, _time(seconds)) for name, seconds in figures.check_seconds.items()),
     )
+    if figures.profile:
+        yield from _table(
+            ("without, as well", "spend", "spend_cancel"),
+            (
+                (step.without, f"{step.spend_ratio:.2f}", f"{step.spend_cancel_ratio:.2f}")
+                for step in figures.profile
+            ),
+        )
 
 
 def _limits(figures: Figures) -> Iterator[Sequence[str]]:

@@ -8,6 +8,7 @@ from bench.comparison import loading, over_http, pages, queries
 from bench.comparison.answers import require_same_answers
 from bench.comparison.arena import Arena, BenchError
 from bench.comparison.figures import CONNECTIONS, Figures, PageFigures, Pair, Plan
+from bench.comparison.profile import take_apart
 from bench.comparison.queries import seconds_of
 from bench.comparison.throughput import race
 from webapp.app import create_app
@@ -56,6 +57,10 @@ def run(arena: Arena, plan: Plan) -> Figures:
         _warm_up(arena, plan)
         figures.partitioned_spend = race(arena, "spend", 10, plan.seconds, plan.rounds)
         _require_sound_books(arena)
+    if plan.profile:
+        say("Taking the guarantees away, one by one.")
+        _warm_up(arena, plan)
+        figures.profile = take_apart(arena, plan.seconds, plan.rounds)
     return figures
 
 

@@ -47,12 +47,15 @@ class Race:
         return self.pointbook.per_second / self.baseline.per_second
 
 
-def race(arena: Arena, work: str, connections: int, seconds: int, rounds: int) -> Race:
-    rates: dict[Path, list[Rate]] = {BASELINE: [], POINTBOOK: []}
+def race(
+    arena: Arena, work: str, connections: int, seconds: int, rounds: int, variant: str | None = None
+) -> Race:
+    """`variant` names another script for Pointbook's side."""
+    scripts = [BASELINE / f"pgbench/{work}.sql", POINTBOOK / f"pgbench/{variant or work}.sql"]
+    rates: dict[Path, list[Rate]] = {script: [] for script in scripts}
     for number in range(rounds):
-        for side in reversed(rates) if number % 2 else rates:
-            script = side / "pgbench" / f"{work}.sql"
-            rates[side].append(run_pgbench(arena, script, connections, seconds))
+        for script in reversed(scripts) if number % 2 else scripts:
+            rates[script].append(run_pgbench(arena, script, connections, seconds))
     return Race(work, connections, *map(Rate.median_of, rates.values()))
 
 

@@ -33,8 +33,10 @@ END $$;
 -- Search by the start of any word in a member's id, name or e-mail address.
 CREATE INDEX member_search ON ledger.member USING gin (ledger.member_words(user_id, name, email));
 
--- Search by order reference, when the member is not known.
+-- Search by order reference, when the member is not known. It leaves out those that Pointbook made
+-- up. With a plain IS NOT NULL, the planner would read all of it to find one member's reference,
+-- for as long as its statistics say that the index is empty.
 CREATE INDEX deposit_search ON ledger.deposit (ledger.reference_key(reference))
-    WHERE reference IS NOT NULL;
+    WHERE NOT starts_with(reference, 'pointbook:');
 CREATE INDEX withdraw_search ON ledger.withdraw (ledger.reference_key(reference))
-    WHERE reference IS NOT NULL;
+    WHERE NOT starts_with(reference, 'pointbook:');

@@ -101,6 +101,7 @@ def entries_with_reference(
     where = "reference = %(reference)s AND (user_id, id) > (%(last_member)s, %(last_id)s)"
     if member is None:
         # The only index across members is the one that search uses.
+        where += f" AND {references.IS_SEARCHABLE}"
         where += " AND ledger.reference_key(reference) = ledger.reference_key(%(reference)s)"
     else:
         where += " AND user_id = %(member)s"

@@ -3,6 +3,8 @@
 import secrets
 
 GENERATED_PREFIX = "pointbook:"
+# The condition of the indexes that find a reference among all members.
+IS_SEARCHABLE = f"NOT starts_with(reference, '{GENERATED_PREFIX}')"
 
 
 def generate_reference() -> str:

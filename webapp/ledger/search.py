@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from webapp.database.connection import Connection, fetch_all
 from webapp.ledger.members import PADDING, Listed
-from webapp.ledger.references import GENERATED_PREFIX
+from webapp.ledger.references import IS_SEARCHABLE
 from webapp.ledger.refusals import RefusalError, require_storable
 
 MAX_QUERY_LENGTH = 254
@@ -17,15 +17,14 @@ _PREFIXES = """
     FROM unnest(ledger.search_words({})) word
 """
 # The index knows a reference from its first digit on, so it is read only so far for one that fits.
-_BY_REFERENCE = """
+_BY_REFERENCE = f"""
     SELECT * FROM (
-        SELECT user_id, reference, id, {kind} AS kind FROM {table}
-        WHERE reference IS NOT NULL AND ledger.reference_key(reference) >= %(key)s
+        SELECT user_id, reference, id, {{kind}} AS kind FROM {{table}}
+        WHERE {IS_SEARCHABLE} AND ledger.reference_key(reference) >= %(key)s
             AND ledger.reference_key(reference) < %(key)s || chr(1114111)
         ORDER BY ledger.reference_key(reference) LIMIT 2000
     ) nearest
     WHERE strpos(lower(reference), %(typed_reference)s) > 0
-        AND NOT starts_with(reference, %(generated)s)
     ORDER BY ledger.reference_key(reference) LIMIT %(limit)s
 """
 # Each way of matching stops at a few rows, so that one letter does not read the whole table.
@@ -99,7 +98,6 @@ def search_members(connection: Connection, text: str, limit: int) -> list[Match]
         "telling": before_at if any(map(str.isalnum, before_at)) else text,
         "key": key,
         "typed_reference": lowered,
-        "generated": GENERATED_PREFIX,
         "limit": limit,
     }
     return fetch_all(connection, Match, _SEARCH, params)
