@@ -7,5 +7,6 @@ queries      reports and checks, timed one at a time
 throughput   balances and writes, under pgbench
 pages        how long each page takes, and how much it reads
 over_http    a spend through the API, beside a bare route
+profile      what each guarantee costs a write
 run, report  the order of it all, and the figures in words
 """

@@ -131,24 +131,13 @@ def test_no_write_scans_a_ledger_table(arena, scanned_by):
     assert scanned_by(post_one_of_each) == {}
 
 
-def test_references_that_the_statistics_have_not_seen_are_looked_up_by_member(connection):
-    # Long ids make the member's index the deeper one, as it is in a large ledger.
-    post = """
-        SELECT ledger.grant_points(member, 1, p_reference => %(prefix)s || n),
-               ledger.spend(member, 1, %(prefix)s || n)
-        FROM generate_series(1, 150) n, lpad(n::text, 100, '0') member
-    """
-    connection.execute(post, {"prefix": None})
+@pytest.mark.parametrize("table", ["deposit", "withdraw"])
+def test_a_members_reference_is_never_sought_by_reading_everyones(connection, table):
+    # Statistics from before the first reference make that index look free to read whole.
+    connection.execute(f"DROP INDEX ledger.{table}_reference; SET enable_seqscan = off")
     connection.execute("VACUUM ANALYZE")
-    connection.execute(post, {"prefix": "a"})
-    connection.execute("DISCARD PLANS; SELECT pg_stat_force_next_flush()")
-    with connection.transaction():
-        connection.execute(post, {"prefix": "b"})
-        read = connection.execute(
-            "SELECT pg_stat_get_xact_tuples_returned('ledger.deposit_search'::regclass),"
-            " pg_stat_get_xact_tuples_returned('ledger.withdraw_search'::regclass)"
-        )
-        assert read.fetchone() == (0, 0)
+    query = f"EXPLAIN SELECT * FROM ledger.{table} WHERE reference = 'order-1'"
+    assert f"{table}_search" not in str(connection.execute(query).fetchall())
 
 
 @pytest.mark.parametrize("work", ["balance", "spend", "spend_cancel", "hot_member"])
