@@ -35,7 +35,7 @@ _PAST = """
            (SELECT to_jsonb(s) FROM ledger.settings s),
            (SELECT to_jsonb(a) FROM office.accounting a),
            (SELECT checksum FROM office.functions_applied),
-           EXISTS (SELECT FROM ledger.deposit)
+           EXISTS (SELECT FROM ledger.all_deposit)
 """
 
 
