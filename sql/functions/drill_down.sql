@@ -1,5 +1,6 @@
 -- The entries behind a report's figures. Each function gives the entries with ids from p_first to
 -- p_last that count on one of p_days, with their shares of one figure. A NULL category means all.
+-- A grant's "id + 0" selects the index deposit_between.
 
 CREATE OR REPLACE FUNCTION ledger.entries_granted(
     p_first bigint, p_last bigint, p_days date[], p_category ledger.category
@@ -8,7 +9,7 @@ RETURNS TABLE (day date, id bigint, member text, kind text, reference text, poin
 LANGUAGE sql STABLE AS $$
     SELECT d.business_date, d.id, d.user_id, d.kind::text, d.reference, d.amount::numeric
     FROM ledger.all_deposit d
-    WHERE d.id BETWEEN p_first AND p_last AND d.business_date = ANY (p_days)
+    WHERE d.id + 0 BETWEEN p_first AND p_last AND d.business_date = ANY (p_days)
         AND d.kind <> 'extension' AND (p_category IS NULL OR d.category = p_category)
 $$;
 
@@ -58,6 +59,6 @@ LANGUAGE sql STABLE AS $$
         WHERE (a.user_id, a.expiration_date, a.deposit_id) = (d.user_id, d.expiration_date, d.id)
             AND a.business_date <= least(d.expiration_date, p_as_of)
     ) drawn
-    WHERE d.id BETWEEN p_first AND p_last AND d.expiration_date = ANY (p_days)
+    WHERE d.id + 0 BETWEEN p_first AND p_last AND d.expiration_date = ANY (p_days)
         AND d.business_date <= p_as_of AND (p_category IS NULL OR d.category = p_category)
 $$;

@@ -52,10 +52,14 @@ CREATE TABLE ledger.daily_holding (
 CREATE TABLE ledger.month_snapshot (LIKE ledger.daily_holding INCLUDING ALL);
 
 -- The entries past the watermark, and those behind a figure. Rows lie in about the order of their
--- ids, so a few pages of BRIN do the work of a B-tree. A grant can move when its remainder changes,
--- so that index keeps several intervals for each range of pages.
-CREATE INDEX deposit_posted ON ledger.deposit
-    USING brin (id int8_minmax_multi_ops) WITH (pages_per_range = 32);
+-- ids, so a few pages of BRIN do the work of a B-tree.
+CREATE INDEX deposit_posted ON ledger.deposit USING brin (id) WITH (pages_per_range = 32);
 CREATE INDEX withdraw_posted ON ledger.withdraw USING brin (id) WITH (pages_per_range = 32);
 CREATE INDEX deposit_withdraw_posted ON ledger.deposit_withdraw
     USING brin (withdraw_id) WITH (pages_per_range = 32);
+
+-- The grants behind a figure. One can move to the table's end when its remainder changes, so this
+-- keeps several intervals for each range of pages. That makes it ten times the size, and "+ 0" keeps
+-- every other query on the small index.
+CREATE INDEX deposit_between ON ledger.deposit
+    USING brin ((id + 0) int8_minmax_multi_ops) WITH (pages_per_range = 32);

@@ -20,6 +20,8 @@ SMALL_RANGES = """
     ALTER INDEX ledger.deposit_posted SET (pages_per_range = 1);
     ALTER INDEX ledger.withdraw_posted SET (pages_per_range = 1);
     ALTER INDEX ledger.deposit_withdraw_posted SET (pages_per_range = 1);
+    ALTER INDEX ledger.deposit_between SET (pages_per_range = 1);
+    REINDEX INDEX ledger.deposit_between;
     REINDEX INDEX ledger.deposit_posted;
     REINDEX INDEX ledger.withdraw_posted;
     REINDEX INDEX ledger.deposit_withdraw_posted
