@@ -1,4 +1,24 @@
 # Pointbook and its PostgreSQL server. docs/install.md has the steps.
+# The profile `citus` is the same on a cluster. docs/sharding.md has those.
+x-citus-node: &citus-node
+  profiles: [citus]
+  image: "${CITUS_IMAGE:-citusdata/citus:14.0.0}"
+  # Moving a shard while it is in use takes logical replication.
+  command: ["postgres", "-c", "wal_level=logical", "-c", "jit=off"]
+  environment:
+    POSTGRES_DB: pointbook
+    POSTGRES_USER: pointbook
+    POSTGRES_PASSWORD: "${POSTGRES_PASSWORD:?put a long random password in .env}"
+    # How each node signs in to the others.
+    PGPASSWORD: "${POSTGRES_PASSWORD:?put a long random password in .env}"
+  shm_size: 256mb
+  healthcheck:
+    test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "pointbook"]
+    interval: 5s
+    timeout: 5s
+    retries: 12
+  restart: unless-stopped
+
 services:
   database:
     image: postgres:18
@@ -17,7 +37,7 @@ services:
       retries: 12
     restart: unless-stopped
 
-  app:
+  app: &app
     build: .
     env_file: .env
     environment:
@@ -40,6 +60,62 @@ services:
     security_opt: ["no-new-privileges:true"]
     restart: unless-stopped
 
+  coordinator:
+    <<: *citus-node
+    volumes:
+      - coordinator:/var/lib/postgresql
+
+  worker-1:
+    <<: *citus-node
+    volumes:
+      - worker-1:/var/lib/postgresql
+
+  worker-2:
+    <<: *citus-node
+    volumes:
+      - worker-2:/var/lib/postgresql
+
+  # It runs to its end before the app starts, and changes nothing the second time.
+  distribute:
+    <<: *app
+    profiles: [citus]
+    command:
+      - sh
+      - -c
+      - pointbook db migrate && pointbook db distribute --worker worker-1 --worker worker-2
+    environment: &on-cluster
+      DATABASE_URL: postgresql://pointbook@coordinator/pointbook
+      PGPASSWORD: "${POSTGRES_PASSWORD:?put a long random password in .env}"
+    ports: []
+    volumes:
+      - cluster-home:/var/lib/pointbook
+    depends_on:
+      coordinator:
+        condition: service_healthy
+      worker-1:
+        condition: service_healthy
+      worker-2:
+        condition: service_healthy
+    healthcheck:
+      disable: true
+    restart: "no"
+
+  cluster-app:
+    <<: *app
+    profiles: [citus]
+    environment: *on-cluster
+    ports:
+      - "127.0.0.1:8001:8000"
+    volumes:
+      - cluster-home:/var/lib/pointbook
+    depends_on:
+      distribute:
+        condition: service_completed_successfully
+
 volumes:
   database:
   home:
+  coordinator:
+  worker-1:
+  worker-2:
+  cluster-home:

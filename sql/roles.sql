@@ -66,10 +66,16 @@ LANGUAGE sql IMMUTABLE AS $$
         ('office.upload_chunk',      'INSERT, DELETE', NULL)
 $$;
 
+-- Citus passes a right to a view on to the workers only if the statement names the view.
+CREATE OR REPLACE FUNCTION office.ledger_views() RETURNS text LANGUAGE sql STABLE AS $$
+    SELECT string_agg(format('ledger.%I', viewname), ', ') FROM pg_views WHERE schemaname = 'ledger'
+$$;
+
 CREATE OR REPLACE FUNCTION office.revoke_access(p_role name) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     objects text;
 BEGIN
+    EXECUTE format('REVOKE ALL ON %s FROM %I', office.ledger_views(), p_role);
     FOREACH objects IN ARRAY
         ARRAY['ALL TABLES IN SCHEMA', 'ALL SEQUENCES IN SCHEMA', 'ALL ROUTINES IN SCHEMA', 'SCHEMA']
     LOOP
@@ -89,6 +95,7 @@ BEGIN
     IF p_access = 'app' THEN
         EXECUTE format('GRANT USAGE ON SCHEMA office TO %I', p_role);
         EXECUTE format('GRANT SELECT ON ALL TABLES IN SCHEMA ledger, office TO %I', p_role);
+        EXECUTE format('GRANT SELECT ON %s TO %I', office.ledger_views(), p_role);
         EXECUTE format('GRANT SELECT ON ALL SEQUENCES IN SCHEMA ledger, office TO %I', p_role);
         FOR target IN
             SELECT oid::regprocedure FROM pg_proc

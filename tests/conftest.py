@@ -8,6 +8,7 @@ Pointbook's own settings are cleared, so the tests cannot touch a real ledger or
 import os
 import secrets
 from contextlib import ExitStack, contextmanager
+from itertools import product
 from urllib.parse import parse_qsl, quote, urlencode
 
 import pytest
@@ -24,7 +25,12 @@ from webapp.database.connection import connect
 from webapp.database.migrations import migrate
 from webapp.database.orm import db
 
-_END_SESSIONS = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = %s"
+_SINGLE_SERVER_PATHS = {
+    "tests/backups/": "A cluster refuses to back up and to restore.",
+    "tests/partitioning/": "A cluster refuses to partition.",
+    "tests/replica/": "It starts a primary and a standby of its own.",
+    "tests/transfer/test_bare_dumps.py": "A cluster refuses to adopt.",
+}
 
 
 class Server:
@@ -46,11 +52,12 @@ class Server:
         with ExitStack() as nodes:
             for url in (*map(cluster.node_url, self.worker_ports), self.url):
                 admin = nodes.enter_context(connect(url))
-                if self.worker_ports:
-                    # Citus keeps a process of its own in each database, which would block the copy.
-                    admin.execute(_END_SESSIONS, [template])
+                if self.worker_ports and not template.startswith("template0"):
+                    cluster.shut_out(admin, template)
                 admin.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
                 nodes.callback(admin.execute, f"DROP DATABASE {name} WITH (FORCE)")
+                if self.worker_ports:
+                    nodes.callback(cluster.shut_out, admin, name)
                 # No test needs its commits to outlive a power cut.
                 admin.execute(f"ALTER DATABASE {name} SET synchronous_commit = off")
             yield name
@@ -62,6 +69,9 @@ class Server:
 
 
 def pytest_collection_modifyitems(config, items):
+    for item, (path, reason) in product(items, _SINGLE_SERVER_PATHS.items()):
+        if item.nodeid.startswith(path):
+            item.add_marker(pytest.mark.single_server(reason))
     left_out = "single_server" if cluster.PROGRAMS else "cluster"
     config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker(left_out)])
     items[:] = [item for item in items if not item.get_closest_marker(left_out)]

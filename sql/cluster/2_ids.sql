@@ -21,26 +21,37 @@ CREATE OR REPLACE FUNCTION ledger_cluster.highest_count() RETURNS bigint LANGUAG
     FROM ledger_cluster.ask_nodes('SELECT coalesce(ledger_cluster.count_here(), 0)') here
 $$;
 
--- Counts on, to beyond p_count. Once a count has started, only nextval moves it: setval could take
--- it back over numbers that another session has just drawn.
+-- A new node starts level with the highest of the others, and so ahead of every watermark.
+CREATE OR REPLACE FUNCTION ledger_cluster.start_counting() RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    IF ledger_cluster.count_here() IS NULL THEN
+        PERFORM pg_advisory_xact_lock(x'504F494E5420'::bigint);
+        PERFORM setval(
+            'ledger.entry_id', ledger_cluster.count_origin() + greatest(ledger_cluster.highest_count(), 1)
+        ) WHERE ledger_cluster.count_here() IS NULL;
+    END IF;
+END $$;
+
+-- Draws a number above p_count. Only nextval moves a count that has started: setval could take it
+-- back over numbers that another session has just drawn.
 CREATE OR REPLACE FUNCTION ledger_cluster.count_past(p_count bigint) RETURNS bigint
 LANGUAGE plpgsql AS $$
 DECLARE
     origin bigint := ledger_cluster.count_origin();
     drawn bigint;
 BEGIN
-    -- A new node starts ahead of all others, and so ahead of every watermark.
-    IF ledger_cluster.count_here() IS NULL THEN
-        PERFORM pg_advisory_xact_lock(x'504F494E5420'::bigint);
-        IF ledger_cluster.count_here() IS NULL THEN
-            PERFORM setval('ledger.entry_id', origin + greatest(ledger_cluster.highest_count(), 1));
-        END IF;
-    END IF;
+    PERFORM ledger_cluster.start_counting();
     LOOP
         drawn := nextval('ledger.entry_id') - origin;
         EXIT WHEN drawn > p_count;
     END LOOP;
     RETURN drawn;
+END $$;
+
+CREATE OR REPLACE FUNCTION ledger_cluster.catch_up(p_count bigint) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM ledger_cluster.start_counting();
+    PERFORM ledger_cluster.count_past(p_count - 1) WHERE ledger_cluster.count_here() < p_count;
 END $$;
 
 CREATE OR REPLACE FUNCTION ledger_cluster.id_after(p_id bigint) RETURNS bigint LANGUAGE plpgsql AS $$
@@ -68,19 +79,16 @@ ALTER TABLE ledger.deposit ALTER id SET DEFAULT ledger_cluster.id_after(0);
 ALTER TABLE ledger.withdraw ALTER id SET DEFAULT ledger_cluster.id_after(0);
 
 CREATE OR REPLACE FUNCTION ledger.last_id() RETURNS bigint LANGUAGE sql VOLATILE AS $$
-    SELECT (ledger_cluster.highest_count() + 1) * ledger_cluster.node_limit() - 1
+    SELECT ledger_cluster.highest_count() * ledger_cluster.node_limit() + max(groupid) FROM pg_dist_node
 $$;
 
 -- Brings the quieter nodes' counts up to the busiest one's.
 CREATE OR REPLACE FUNCTION ledger.fence_ids() RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
-    fence bigint := ledger.last_id();
+    highest bigint := ledger_cluster.highest_count();
 BEGIN
-    PERFORM ledger_cluster.ask_nodes(format(
-        'SELECT ledger_cluster.count_past(%1$s - 1) WHERE coalesce(ledger_cluster.count_here(), 0) < %1$s',
-        fence / ledger_cluster.node_limit()
-    ));
-    RETURN fence;
+    PERFORM ledger_cluster.ask_nodes(format('SELECT ledger_cluster.catch_up(%s)', highest));
+    RETURN (highest + 1) * ledger_cluster.node_limit() - 1;
 END $$;
 
 -- This node's transactions that are writing entries, apart from those that work for p_caller.
@@ -90,11 +98,14 @@ LANGUAGE sql VOLATILE AS $$
     SELECT coalesce(array_agg(DISTINCT ledger_cluster.this_node() || ':' || l.virtualtransaction), '{}')
     FROM pg_locks l LEFT JOIN pg_stat_activity a USING (pid)
     WHERE l.database = (SELECT d.oid FROM pg_database d WHERE d.datname = current_database())
-        AND l.relation IN (
-            SELECT to_regclass(shard_name(s.logicalrelid, s.shardid)) FROM pg_dist_shard s
-            WHERE s.logicalrelid IN ('ledger.member'::regclass, 'ledger.settings'::regclass)
+        AND (l.relation, l.mode) IN (
+            SELECT to_regclass(shard_name(s.logicalrelid, s.shardid)), held.mode
+            FROM (VALUES
+                ('ledger.member'::regclass, 'RowShareLock'), ('ledger.member', 'RowExclusiveLock'),
+                ('ledger.settings', 'RowExclusiveLock')
+            ) held (logicalrelid, mode)
+            JOIN pg_dist_shard s USING (logicalrelid)
         )
-        AND l.mode IN ('RowShareLock', 'RowExclusiveLock')
         AND a.application_name IS DISTINCT FROM 'citus_internal gpid=' || p_caller
         AND (citus_is_coordinator() AND l.pid = citus_pid_for_gpid(p_caller)) IS NOT TRUE
 $$;

@@ -29,9 +29,9 @@ EXECUTE FUNCTION ledger.guard_time_zone();
 CREATE OR REPLACE TRIGGER books_stand_still BEFORE UPDATE OF currency, closed_through ON ledger.settings
 FOR EACH ROW WHEN (citus_is_coordinator()) EXECUTE FUNCTION ledger.guard_books();
 
--- This setting does two things for each function that names a distributed table or a view. It lets
--- the function run inside a query on a shard. And it keeps a SQL function from being inlined, which
--- happens after Citus has looked at the query, so that it would read the coordinator's empty table.
+-- Each function that names a distributed table or a view may run inside a query on a shard, and
+-- sends its dates there in a form that cannot be misread. Having a setting also keeps a SQL function
+-- from being inlined behind Citus's back: in a subquery, it would read the coordinator's empty table.
 DO $$
 DECLARE
     relations text := (
@@ -46,7 +46,9 @@ BEGIN
         WHERE p.pronamespace IN ('ledger'::regnamespace, 'office'::regnamespace)
             AND p.prosrc ~ format('\mledger\.(%s)\M', relations)
     LOOP
-        EXECUTE format('ALTER FUNCTION %s SET citus.allow_nested_distributed_execution = on', reader);
+        EXECUTE format(
+            'ALTER FUNCTION %s SET citus.allow_nested_distributed_execution = on SET DateStyle = ISO', reader
+        );
     END LOOP;
 END $$;
 

@@ -33,6 +33,12 @@ BEGIN
     RETURN run_id;
 END $$;
 
+-- A function of its own, because on a cluster no query may mix members with an import's rows.
+CREATE OR REPLACE FUNCTION office.member_addresses() RETURNS TABLE (address text, user_id text)
+LANGUAGE sql STABLE AS $$
+    SELECT lower(email), user_id FROM ledger.member WHERE email IS NOT NULL
+$$;
+
 -- Gives a member id to each row of p_sources that has only an e-mail address. In p_creating, an
 -- unknown address gets a new id that says nothing about the person, so that it can be erased.
 CREATE OR REPLACE FUNCTION office.match_import_emails(p_sources integer[], p_creating integer[])
@@ -42,7 +48,7 @@ BEGIN
         RETURN;
     END IF;
     WITH known AS (
-        SELECT lower(email) AS address, user_id FROM ledger.member WHERE email IS NOT NULL
+        SELECT address, user_id FROM office.member_addresses()
         UNION
         SELECT lower(email), member FROM pg_temp.import_row
         WHERE member IS NOT NULL AND email IS NOT NULL AND faults IS NULL

@@ -3,20 +3,22 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
+import pytest
 from psycopg.pq import Trace
 
 from tests.support.shop import problem
-from webapp.database.connection import connect, fetch_value
+from webapp.database.connection import connect, fetch_value, opened_on_cluster
 
 SPENDS = "/members/M1/spends"
 OTHERS = "FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
-END_OTHERS = f"SELECT pg_terminate_backend(pid, 10000) {OTHERS} AND backend_type = 'client backend'"
+END_OTHERS = f"SELECT pg_terminate_backend(pid, 10000) {OTHERS} AND application_name = 'pointbook'"
 
 
 def pool_of(app):
     return app.extensions["api"].extensions["backend"].pool
 
 
+@pytest.mark.single_server("On a cluster, the token is checked in a statement of its own.")
 def test_a_spend_is_one_round_trip_of_a_prepared_statement(app, shop, books, tmp_path):
     books.grant(100)
     for number in range(10):
@@ -65,10 +67,12 @@ def test_a_write_that_loses_its_connection_is_left_for_the_caller_to_retry(shop,
         connection.execute("SELECT ledger.lock_member('M1')")
         waiting = thread.submit(shop.post, SPENDS, points=1, reference="a")
         blocked = "SELECT pid FROM pg_locks WHERE pg_backend_pid() = ANY(pg_blocking_pids(pid))"
+        if opened_on_cluster(connection):
+            blocked = "SELECT citus_pid_for_gpid(waiting_gpid) FROM citus_lock_waits"
         while not (pid := fetch_value(connection, blocked)):
             assert not waiting.done()
             time.sleep(0.01)
-        connection.execute("SELECT pg_terminate_backend(%s)", [pid])
+        connection.execute("SELECT pg_terminate_backend(%s::integer)", [pid])
         assert problem(waiting.result(30)) == (503, "database_unavailable")
     assert shop.post(SPENDS, points=1, reference="a").status_code == 201
     assert books.balance() == 99

@@ -39,6 +39,7 @@ def address(app):
     thread.join()
 
 
+@pytest.mark.single_server("The manual shows the ids 1 to 4.")
 def test_the_manuals_commands_print_the_answers_that_it_shows(address, database_url, books):
     books.on("2025-03-01")
     sets_address, *commands = blocks("sh")

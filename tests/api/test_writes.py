@@ -15,7 +15,7 @@ def test_a_grant_takes_the_defaults_and_names_its_token(shop, connection):
     response = shop.post(GRANTS, points=100, expires_on=None, category=None, reference=None)
     assert response.status_code == 201
     assert response.json == {
-        "id": "1",
+        "id": connection.execute("SELECT id::text FROM ledger.deposit").fetchone()[0],
         "replayed": False,
         "balance": 100,
         "expires_on": "2026-03-31",

@@ -12,7 +12,7 @@ from tests.support.stories import split_spend
 from webapp.closing import close as closing
 from webapp.closing.close import close_through
 from webapp.closing.records import all_closes
-from webapp.database.connection import connect, fetch_value
+from webapp.database.connection import connect, fetch_value, opened_on_cluster
 from webapp.ledger.refusals import RefusalError
 
 MARCH = date(2025, 3, 1)
@@ -33,9 +33,8 @@ def close(database_url):
 
 
 def wait_until_a_session_waits(connection, event):
-    query = (
-        "SELECT true FROM pg_stat_activity WHERE datname = current_database() AND wait_event = %s"
-    )
+    activity = "citus_stat_activity" if opened_on_cluster(connection) else "pg_stat_activity"
+    query = f"SELECT true FROM {activity} WHERE datname = current_database() AND wait_event = %s"
     deadline = time.monotonic() + 60
     while not fetch_value(connection, query, [event]):
         assert time.monotonic() < deadline
@@ -144,7 +143,8 @@ def test_the_close_waits_for_a_valuation_in_flight(books, story, close, database
         with connect(database_url) as slow, slow.transaction():
             value(Books(slow), "2025-01-01", "2")
             future = pool.submit(close)
-            wait_until_a_session_waits(books.connection, "transactionid")
+            lock = "advisory" if opened_on_cluster(slow) else "transactionid"
+            wait_until_a_session_waits(books.connection, lock)
         assert future.result()[-1].money.closing == 100
 
 
@@ -159,16 +159,16 @@ def test_a_close_that_was_killed_half_way_can_be_run_again(books, story, close):
 
 
 def test_the_digest_follows_the_format_in_the_manual_whatever_the_session(books, close):
-    books.on("1970-01-02T00:00:00").grant(100, "1970-01-31", note="é,")
-    books.spend(30, reference="s1")
+    grant = books.on("1970-01-02T00:00:00").grant(100, "1970-01-31", note="é,").id
+    spend = books.spend(30, reference="s1").id
     value(books, "1970-01-01", "0.5", rate="0.9")
     books.on("1970-02-01")
     so_far = bytes(32)
     for line in (
-        "deposit,1,2:M1,grant,100,86400000000,1,30,earned,,,,4:test,,3:é,",
-        "deposit_withdraw,2,2:M1,1,30,1,30",
+        f"deposit,{grant},2:M1,grant,100,86400000000,1,30,earned,,,,4:test,,3:é,",
+        f"deposit_withdraw,{spend},2:M1,{grant},30,1,30",
         "valuation,1,0,0.50000000,proportional,0.900000,86400000000,4:test,",
-        "withdraw,2,2:M1,spend,30,86400000000,1,,,,,,2:s1,4:test,,",
+        f"withdraw,{spend},2:M1,spend,30,86400000000,1,,,,,,2:s1,4:test,,",
     ):
         so_far = sha256(so_far + line.encode()).digest()
 

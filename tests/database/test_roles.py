@@ -191,12 +191,13 @@ def test_the_apps_role_writes_the_ledger_only_through_its_operations(app_url, bo
             "SET session_replication_role = replica",
             "CREATE TABLE ledger.extra ()",
             "SELECT setval('ledger.entry_id', 1)",
-            "SELECT ledger.save_after_withdraw(m, now()) FROM ledger.member m",
+            "SELECT ledger.save_after_withdraw(ledger.lock_member('M1'), now())",
             f"SELECT ledger.total_entries({story.spend.id + 1000})",
         ],
     )
 
 
+@pytest.mark.single_server("A cluster takes no batches.")
 def test_a_batch_that_is_out_of_order_is_refused(app_url, books):
     books.on("2025-03-01").grant(100)
     entries = [(True, "2025-03-03"), (False, "2025-03-02")]

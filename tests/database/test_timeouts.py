@@ -20,7 +20,7 @@ LIMITS = """
     SELECT current_setting('lock_timeout'), current_setting('statement_timeout'),
            current_setting('idle_in_transaction_session_timeout')
 """
-LOCK_EVERYONE_BUT_FREE = "SELECT FROM ledger.member WHERE user_id <> 'free' FOR NO KEY UPDATE"
+LOCK_EVERYONE_BUT_FREE = "UPDATE ledger.member SET name = name WHERE user_id <> 'free'"
 
 
 @pytest.fixture
@@ -237,7 +237,7 @@ def test_a_page_that_loses_its_connection_gives_503(visit, is_writing):
 def test_a_page_that_was_finished_when_its_connection_went_is_still_sent(visit, connection):
     def finish():
         pid = orm.connection().info.backend_pid
-        connection.execute("SELECT pg_terminate_backend(%s, 10000)", [pid])
+        connection.execute("SELECT pg_terminate_backend(%s::integer, 10000)", [pid])
         return "Done"
 
     assert visit(finish).text == "Done"

@@ -25,8 +25,8 @@ FACTS = [
        FROM ledger.withdraw""",
     """SELECT w.user_id, w.reference, d.reference, a.amount, a.business_date
        FROM ledger.deposit_withdraw a
-       JOIN ledger.withdraw w ON w.id = a.withdraw_id
-       JOIN ledger.deposit d ON d.id = a.deposit_id""",
+       JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
+       JOIN ledger.deposit d ON (d.user_id, d.id) = (a.user_id, a.deposit_id)""",
     "SELECT user_id, name, email, ledger.balance(user_id) FROM ledger.member",
 ]
 
@@ -108,6 +108,7 @@ def test_a_batch_lets_through_nothing_that_a_single_row_would_not(books, connect
     assert cause in problem.cause
 
 
+@pytest.mark.single_server("A cluster takes no batches.")
 @pytest.mark.parametrize("analyzed", [False, True])
 def test_a_batch_reads_its_own_members_however_many_came_before(
     books, connection, monkeypatch, analyzed
@@ -126,6 +127,7 @@ def test_a_batch_reads_its_own_members_however_many_came_before(
         assert reads.fetchone()[0] < 10 * len(rows)
 
 
+@pytest.mark.single_server("A cluster takes no batches.")
 def test_a_grant_that_many_spends_draw_on_is_updated_once_a_batch(books, connection):
     books.on(NOW)
     rows = [Row("M1", "grant", 500, START), *(Row("M1", "spend", 1, START) for _ in range(500))]

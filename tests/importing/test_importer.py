@@ -152,7 +152,9 @@ def test_an_import_lets_others_spend_and_leaves_nothing_if_killed(load, save, da
         def kill_once_posted(progress):
             if (progress.stage, progress.done) == ("posting", 5):
                 bystander.spend(4)
-                other.execute("SELECT pg_terminate_backend(%s, 5000)", [doomed.info.backend_pid])
+                other.execute(
+                    "SELECT pg_terminate_backend(%s::integer, 5000)", [doomed.info.backend_pid]
+                )
 
         with connect(database_url) as doomed, pytest.raises(psycopg.OperationalError):
             import_layouts(

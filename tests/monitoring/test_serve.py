@@ -15,7 +15,7 @@ import pytest
 import requests
 
 from tests.support.roles import database_role
-from webapp.database.connection import connect, fetch_value
+from webapp.database.connection import connect, fetch_value, opened_on_cluster
 from webapp.tokens.register import create_token
 from webapp.tokens.scopes import Scope
 
@@ -104,6 +104,8 @@ def test_workers_share_their_metrics_and_log_json_with_no_secret(site, tmp_path)
 
 def test_sigterm_lets_a_write_in_flight_commit_and_answer(site, books, database_url):
     waiting = "SELECT true FROM pg_locks WHERE %s = ANY (pg_blocking_pids(pid))"
+    if opened_on_cluster(books.connection):
+        waiting = "SELECT true FROM citus_lock_waits WHERE citus_pid_for_gpid(blocking_gpid) = %s"
     with ThreadPoolExecutor() as pool, connect(database_url) as holder:
         with holder.transaction():
             holder.execute("SELECT ledger.lock_member('M1')")

@@ -5,10 +5,11 @@ import shutil
 import socket
 import subprocess
 import tempfile
+import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from tests.support.books import CLOCK_FUNCTION
+from tests.support.books import CLOCK_FUNCTION, Books
 from webapp.database.connection import connect, fetch_value
 from webapp.sharding.distribution import distribute
 from webapp.sharding.nodes import Address
@@ -65,10 +66,22 @@ def node_url(port, database="postgres"):
     return f"postgresql://postgres@{HOST}:{port}/{database}"
 
 
+def shut_out(admin, database):
+    """Citus keeps a process in each database, which comes back when ended and blocks a copy."""
+    admin.execute(f"ALTER DATABASE {database} ALLOW_CONNECTIONS false")
+    query = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = %s"
+    # While it is starting, it misses the signal.
+    while admin.execute(query, [database]).fetchall():
+        time.sleep(0.01)
+
+
 def distribute_over(url, ports):
     with connect(url) as connection:
         workers = [Address(HOST, port) for port in ports]
         distribute(connection, workers, shards=SHARDS, actor="test")
+        # Tests expect an empty audit log, and Citus would keep this database's name in each copy.
+        Books(connection).tamper("DELETE FROM office.audit_log WHERE action = 'data.distribute'")
+        connection.execute("DELETE FROM pg_dist_object WHERE classid = 'pg_database'::regclass")
         # That applied the functions again, the real clock among them.
         connection.execute("SELECT create_reference_table('public.test_clock')")
         connection.execute(CLOCK_FUNCTION)

@@ -77,7 +77,8 @@ def test_export_then_adopt_loses_nothing(history, folder, new_ledger, pointbook)
     assert copy.connection.execute("TABLE ledger.totals_watermark").fetchone()
     assert run("check").exit_code == 0
     assert copy.spend(180, reference="s1").replayed
-    assert copy.spend(1).id == history.spend(1).id
+    newest = "SELECT greatest(max(id), (SELECT max(id) FROM ledger.deposit)) FROM ledger.withdraw"
+    assert copy.spend(1).id == fetch_value(history.connection, newest) + 1
     value(copy, "2025-06-01", "1")
 
 
@@ -175,6 +176,7 @@ EDITS = [
 ]
 
 
+@pytest.mark.single_server("Its edits name the ids that one server gives.")
 def test_an_export_that_was_changed_or_cut_short_is_refused(folder, new_ledger):
     copy, run = new_ledger
     for name, old, new, message in EDITS:

@@ -118,11 +118,11 @@ def test_an_unknown_correction_is_not_found(support, number):
     assert support.get(f"/corrections/{number}").status == 404
 
 
-@pytest.mark.parametrize("path", ["spends/3/cancel", "goodwill"])
+@pytest.mark.parametrize("path", ["spends/{}/cancel", "goodwill"])
 def test_the_second_of_two_tabs_is_told_of_the_first_before_it_posts(books, story, support, path):
+    address = f"/members/M1/{path.format(story.spend.id)}"
     first, second = (
-        support.get(f"/members/M1/{path}").submit("Update", points="10", reason="Other")
-        for _ in range(2)
+        support.get(address).submit("Update", points="10", reason="Other") for _ in range(2)
     )
     first.submit("Confirm")
     asked = second.submit("Confirm")

@@ -219,5 +219,7 @@ def test_an_imported_entry_links_to_its_import_for_those_who_may_open_it(
     connection, admin, support
 ):
     import_rows(connection, [Row("M1", "grant", 5)], source="history.csv", actor="test")
-    assert "history.csv" in admin.get("/members/M1/entries/1").follow("Import 1").text()
-    assert "Import 1" in support.get("/members/M1/entries/1").texts("dd:not(:has(a))")
+    [(entry_id,)] = connection.execute("SELECT id FROM ledger.deposit")
+    address = f"/members/M1/entries/{entry_id}"
+    assert "history.csv" in admin.get(address).follow("Import 1").text()
+    assert "Import 1" in support.get(address).texts("dd:not(:has(a))")

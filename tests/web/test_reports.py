@@ -145,7 +145,8 @@ def test_the_previous_period_stands_beside_this_one_in_points_and_money(books, f
     assert dict(zip(header, total, strict=True))["redemption_USD"] == "-6.00"
 
 
-def test_a_figure_opens_to_its_entries_and_on_to_the_member(finance):
+def test_a_figure_opens_to_its_entries_and_on_to_the_member(finance, connection):
+    [(first_id,)] = connection.execute("SELECT min(id) FROM ledger.deposit")
     report = finance.get("/reports/profit-and-loss?from=2025-03-01&to=2025-05-31")
     page = report.follow("100")
     assert (page.text("h1"), page.text("h2")) == ("Points that expired", "100 points")
@@ -153,7 +154,7 @@ def test_a_figure_opens_to_its_entries_and_on_to_the_member(finance):
         *(("31 Mar 2025", "40"), ("5 Apr 2025", "60"))
     ]
     assert finance.download(page.link("Download CSV"))[1] == [
-        *("2025-03-31", "M1", "1", "grant", "", "40")
+        *("2025-03-31", "M1", str(first_id), "grant", "", "40")
     ]
     assert page.follow("M1").url == "/members/M1"
 

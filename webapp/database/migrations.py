@@ -110,6 +110,16 @@ def prepare_cluster_changes(connection: Connection) -> None:
     )
 
 
+def reapply_functions(connection: Connection) -> None:
+    """As the present role, within the caller's transaction."""
+    _apply_functions(connection, _functions(connection, resources.SQL))
+
+
+def reapply_rights(connection: Connection) -> None:
+    for script in _scripts(resources.SQL, "roles.sql"):
+        _run(connection, script)
+
+
 def read_history(connection: Connection) -> tuple[dict[str, str], str]:
     """The checksum of each migration that was applied, and the version that last migrated."""
     if not fetch_value(connection, "SELECT has_schema_privilege('office', 'USAGE')"):
@@ -142,11 +152,15 @@ def missing_migrations(
 
 def _pending(connection: Connection, folder: Path) -> tuple[list[Script], Script | None]:
     migrations = missing_migrations(*read_history(connection), "database", folder)
-    on_cluster = _scripts(folder / "cluster") if is_distributed(connection) else []
-    scripts = [*_scripts(folder / "functions"), *on_cluster, *_scripts(folder, "roles.sql")]
-    functions = Script("functions", "\n".join(script.sql for script in scripts))
+    functions = _functions(connection, folder)
     last = fetch_value(connection, "SELECT checksum FROM office.functions_applied")
     return migrations, None if last == functions.checksum and not migrations else functions
+
+
+def _functions(connection: Connection, folder: Path) -> Script:
+    on_cluster = _scripts(folder / "cluster") if is_distributed(connection) else []
+    scripts = [*_scripts(folder / "functions"), *on_cluster, *_scripts(folder, "roles.sql")]
+    return Script("functions", "\n".join(script.sql for script in scripts))
 
 
 def _apply_functions(connection: Connection, functions: Script) -> None:

@@ -73,7 +73,8 @@ def transaction() -> Iterator[Connection]:
     writing = connection()
     with _write_limits() as limits:
         # The ledger's functions lock first and read second, which needs a fresh view per statement.
-        writing.execute(f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED, READ WRITE; {limits}")
+        # It begins again, because a cluster's workers take READ ONLY from the BEGIN alone.
+        writing.execute(f"COMMIT; BEGIN ISOLATION LEVEL READ COMMITTED, READ WRITE; {limits}")
         try:
             yield writing
         except BaseException:

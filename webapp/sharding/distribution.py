@@ -51,8 +51,12 @@ def distribute(
     nodes.register(connection, workers, coordinator)
     with connection.transaction():
         migrations.lock_schema(connection)
+        migrations.prepare_cluster_changes(connection)
         if moves_rows := not is_distributed(connection):
             _spread(connection, shards or DEFAULT_SHARDS)
+        else:
+            # Citus gives a new node the functions and views, but not every limit on their use.
+            migrations.reapply_rights(connection)
         after = nodes.registered_workers(connection)
         if moves_rows or after != before:
             detail = f"{show_count(len(after), 'worker')}: {', '.join(map(str, after))}"
@@ -72,7 +76,7 @@ def _require_unpartitioned(connection: Connection) -> None:
 
 def _spread(connection: Connection, shards: int) -> None:
     tables = [COPIED_TABLE, *SHARDED_TABLES]
-    connection.execute(f"LOCK TABLE {', '.join(tables)}")
+    connection.execute(f"LOCK TABLE {', '.join(tables)}, {_AUDIT_LOG}")
     _require_unpartitioned(connection)
     # For psql and BI tools. Pointbook's own connections ask for it themselves.
     connection.execute(
@@ -80,8 +84,6 @@ def _spread(connection: Connection, shards: int) -> None:
             sql.Identifier(connection.info.dbname)
         )
     )
-    migrations.prepare_cluster_changes(connection)
-    migrations.act_as_owner(connection, "This moves the ledger", "db distribute")
     _drop_triggers(connection, [*tables, _AUDIT_LOG])
 
     # An index calls it from inside another function, where Citus does not look.
@@ -98,9 +100,30 @@ def _spread(connection: Connection, shards: int) -> None:
     for table in tables:
         connection.execute("SELECT truncate_local_data_after_distributing_table(%s)", [table])
     connection.execute("SELECT citus_add_local_table_to_metadata(%s)", [_AUDIT_LOG])
+    # Citus gives the table a new sequence, which would start again at 1.
+    connection.execute(
+        f"SELECT setval(pg_get_serial_sequence(%s, 'id'), id)"
+        f" FROM (SELECT id FROM {_AUDIT_LOG} ORDER BY id DESC LIMIT 1) newest",
+        [_AUDIT_LOG],
+    )
 
     connection.execute("CREATE SCHEMA ledger_cluster")
-    migrations.migrate(connection)
+    migrations.reapply_functions(connection)
+    _hand_over_to_owner(connection)
+
+
+def _hand_over_to_owner(connection: Connection) -> None:
+    """Citus needs one role for the whole move, so the superuser has made what is new."""
+    changes = connection.execute("""
+        SELECT format('ALTER %s OWNER TO %s', made, nspowner::regrole) FROM pg_namespace, (
+            SELECT 'SCHEMA ledger_cluster'
+            UNION ALL SELECT 'FUNCTION ' || oid::regprocedure FROM pg_proc
+            WHERE pronamespace = 'ledger_cluster'::regnamespace
+        ) new (made)
+        WHERE nspname = 'office'
+    """)
+    for (change,) in changes.fetchall():
+        connection.execute(change)
 
 
 def _drop_triggers(connection: Connection, tables: Sequence[str]) -> None:

@@ -88,6 +88,8 @@ def register(
             connection.execute("SELECT citus_set_coordinator_host(%s, %s)", [own.host, own.port])
         for worker in new:
             connection.execute("SELECT citus_add_node(%s, %s)", [worker.host, worker.port])
+    # A shard can move only to a node that has its copy of the settings.
+    connection.execute("SELECT replicate_reference_tables('block_writes')")
 
 
 def _address_of(connection: Connection) -> Address:

@@ -1,0 +1,149 @@
+"""`pointbook db distribute`, and the commands that a cluster changes."""
+
+import shutil
+import socket
+
+import pytest
+
+from tests.support import cluster
+from tests.support.books import Books
+from tests.support.cli import command_runner
+from tests.support.filled import fill, reports_of, rows_of, today_in
+from tests.support.roles import database_role
+from webapp import resources
+from webapp.database.connection import connect, fetch_value, is_distributed
+from webapp.database.migrations import migrate
+from webapp.sharding.nodes import Address
+
+
+@pytest.fixture
+def single_url(postgres, single_template):
+    with postgres.database(single_template) as name:
+        yield postgres.url_of(name)
+
+
+@pytest.fixture
+def workers(postgres):
+    return [f"--worker={cluster.HOST}:{port}" for port in postgres.worker_ports]
+
+
+def refusal(url, *arguments):
+    result = command_runner(url)(*arguments)
+    assert result.exit_code != 0
+    return result.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [("worker-1", "worker-1:5432"), ("10.0.0.2:6432", "10.0.0.2:6432"), ("[::1]", "[::1]:5432")],
+)
+def test_an_address_is_a_host_with_an_optional_port(text, shown):
+    assert str(Address.parse(text)) == shown
+
+
+@pytest.mark.parametrize("text", ["", "a b", "a:", "a:0", "a:65536", "postgresql://a"])
+def test_anything_else_is_refused_before_connecting(text):
+    assert "is not an address" in refusal(None, "db", "distribute", "--worker", text)
+
+
+@pytest.mark.single_server("It needs a server without Citus.")
+def test_a_server_without_citus_is_refused(database_url):
+    assert "does not run Citus" in refusal(database_url, "db", "distribute")
+
+
+def test_a_partitioned_ledger_is_refused(single_url):
+    assert command_runner(single_url)("db", "partition").exit_code == 0
+    assert "is partitioned" in refusal(single_url, "db", "distribute")
+
+
+@pytest.mark.cluster
+def test_without_workers_that_answer_nothing_is_distributed(single_url, workers):
+    assert "has no workers" in refusal(single_url, "db", "distribute")
+    with socket.socket() as closed:
+        closed.bind((cluster.HOST, 0))
+        dead = f"{cluster.HOST}:{closed.getsockname()[1]}"
+        message = refusal(single_url, "db", "distribute", *workers, "--worker", dead)
+    assert f"cannot use the worker {dead}" in message
+    with connect(single_url) as connection:
+        assert not is_distributed(connection)
+        assert fetch_value(connection, "SELECT count(*) FROM pg_dist_node") == 0
+
+
+@pytest.mark.cluster
+def test_a_filled_ledger_keeps_every_row_and_figure(empty_database_url, workers):
+    url, pointbook = empty_database_url, command_runner(empty_database_url)
+    fill(url)
+    changing = ("office.audit_log", "office.functions_applied")
+    today, rows = today_in(url), rows_of(url, but=changing)
+    reports = reports_of(url, today)
+
+    first = pointbook("db", "distribute", *workers, "--shards", "6")
+    assert (first.exit_code, first.stderr.count(": 3 shards")) == (0, 2)
+    again = pointbook("db", "distribute")
+    assert (again.exit_code, "distributed already" in again.stderr) == (0, True)
+    assert "has 6 shards" in refusal(url, "db", "distribute", "--shards", "8")
+
+    after = rows_of(url)
+    assert {table: after[table] for table in rows} == rows
+    assert reports_of(url, today) == reports
+    with connect(url) as connection:
+        assert fetch_value(connection, "SELECT pg_relation_size('ledger.deposit')") == 0
+        audited = "SELECT count(*) FROM office.audit_log WHERE action = 'data.distribute'"
+        assert fetch_value(connection, audited) == 1
+        newest = fetch_value(connection, "SELECT max(id) FROM ledger.deposit")
+        assert Books(connection, "new").grant(5).id > newest
+    assert pointbook("check", "--full").exit_code == 0
+    assert pointbook("db", "rebuild-caches").exit_code == 0
+    assert reports_of(url, today) == reports
+
+
+@pytest.mark.cluster
+def test_an_owner_who_is_no_superuser_can_upgrade_a_cluster(postgres, workers, tmp_path):
+    newer = shutil.copytree(resources.SQL, tmp_path / "sql")
+    (newer / "migrations" / "9999_later.sql").write_text("""
+        CREATE INDEX withdraw_actor ON ledger.withdraw (user_id, actor);
+        ALTER TABLE ledger.member ADD nickname text;
+    """)
+    with database_role(postgres.url) as owner, postgres.database() as name:
+        url, owners_url = postgres.url_of(name), owner.at(postgres.url_of(name))
+        with connect(url) as admin:
+            admin.execute(f"ALTER DATABASE {name} OWNER TO {owner.name}")
+        with connect(owners_url) as connection:
+            migrate(connection)
+        assert "Only a superuser" in refusal(owners_url, "db", "distribute", *workers)
+        result = command_runner(url)("db", "distribute", *workers, "--shards", "2")
+        assert result.exit_code == 0, result.stderr
+        with connect(owners_url) as connection:
+            assert migrate(connection, newer) == ["9999_later", "functions"]
+            assert migrate(connection, newer) == []
+            books = Books(connection)
+            books.grant(10)
+            assert books.spend(3).id % 100 == cluster.node_of(connection, "M1")
+            assert fetch_value(connection, "SELECT count(nickname) FROM ledger.member") == 0
+            assert books.violations() == {}
+
+
+@pytest.mark.cluster
+def test_what_needs_one_server_is_refused_and_an_export_leads_back_to_one(
+    books, database_url, single_url, tmp_path
+):
+    for member in "ABCD":
+        books.of(member).grant(10)
+        books.of(member).spend(3)
+    single, backup, export = command_runner(single_url), tmp_path / "backup", tmp_path / "export"
+    assert single("db", "backup", backup).exit_code == 0
+    assert command_runner(database_url)("export", export).exit_code == 0
+
+    for command in (
+        ("db", "partition"),
+        ("db", "backup", tmp_path / "other"),
+        ("db", "restore", "--replace", backup),
+        ("adopt", export),
+    ):
+        assert "distributed" in refusal(database_url, *command)
+    assert sorted(tmp_path.iterdir()) == [backup, export]
+
+    assert single("adopt", export).exit_code == 0
+    with connect(single_url) as connection:
+        assert Books(connection).row_counts() == books.row_counts()
+        assert Books(connection, "D").balance() == 7
