@@ -95,6 +95,17 @@ def test_the_totals_advance_between_runs(books, at):
     assert fetch_value(books.connection, "SELECT ledger.totalled_through()") == grant.id
 
 
+def test_expired_points_leave_the_cached_balances_on_some_rounds_only(books, database_url):
+    books.on("2025-01-01").grant(10, "2025-01-31")
+    books.on("2025-02-01")
+    cached = []
+    for round_number in (119, 120):
+        do_what_is_due(database_url, round_number)
+        wait_for_checks()
+        cached.append(fetch_value(books.connection, "SELECT balance FROM ledger.member"))
+    assert cached == [10, 0]
+
+
 def test_a_job_that_fails_is_logged_and_the_others_go_on(books, at, caplog):
     books.on("2025-01-01").grant(10)
     at("2025-01-01T12:00")
