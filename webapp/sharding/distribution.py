@@ -62,7 +62,8 @@ def distribute(
             detail = f"{show_count(len(after), 'worker')}: {', '.join(map(str, after))}"
             record(connection, actor, Action.DISTRIBUTE, detail)
     if moves_rows:
-        connection.execute(f"ANALYZE {', '.join(SHARDED_TABLES)}")
+        # Until a vacuum, the BRIN indexes know nothing of the copied rows.
+        connection.execute(f"VACUUM ANALYZE {', '.join(SHARDED_TABLES)}")
     return Distribution(after, moves_rows)
 
 
