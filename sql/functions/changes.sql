@@ -68,38 +68,27 @@ CREATE OR REPLACE VIEW ledger.holding_changes AS
     SELECT a.user_id, a.withdraw_id, a.business_date, a.expiration_date, a.cohort, a.category, -a.amount
     FROM ledger.allocations_with_cohort a;
 
--- A grant or an allocation counts twice: on its own day, and on the day that its points expire.
+-- What each allocation moved on its own day. joined_id equals entry_id. Bound both, so that
+-- withdraws too are read in one run and not one by one.
+CREATE OR REPLACE VIEW ledger.allocation_movements AS
+    SELECT a.user_id, a.withdraw_id AS entry_id, w.id AS joined_id, a.business_date AS day,
+           a.cohort, a.category,
+           CASE w.kind WHEN 'spend' THEN a.amount ELSE 0 END AS spent,
+           CASE w.kind WHEN 'cancellation' THEN -a.amount ELSE 0 END AS returned,
+           CASE w.kind WHEN 'revocation' THEN a.amount ELSE 0 END AS revoked
+    FROM ledger.allocations_with_cohort a
+    JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id);
+
+-- What each allocation does to the day on which its points expire.
 --   matured: points whose last valid day it was, less those revoked or extended before then
 --   unspent: what was left of them at the close of that day
 --   lapsed:  points returned on that day to grants that had already expired
-CREATE OR REPLACE VIEW ledger.expiry_changes AS
-    SELECT d.user_id, d.id AS entry_id, d.expiration_date AS day, d.cohort, d.category,
-           d.amount AS matured, d.amount AS unspent, 0::bigint AS lapsed
-    FROM ledger.grants_with_cohort d
-    UNION ALL
-    SELECT a.user_id, a.withdraw_id, greatest(a.expiration_date, a.business_date), a.cohort, a.category,
-           CASE WHEN a.business_date > a.expiration_date OR w.id IS NULL THEN 0 ELSE -a.amount END,
-           CASE WHEN a.business_date > a.expiration_date THEN 0 ELSE -a.amount END,
-           CASE WHEN a.business_date > a.expiration_date THEN -a.amount ELSE 0 END
+CREATE OR REPLACE VIEW ledger.allocation_expiries AS
+    SELECT a.user_id, a.withdraw_id AS entry_id, greatest(a.expiration_date, a.business_date) AS day,
+           a.cohort, a.category,
+           CASE WHEN a.business_date > a.expiration_date OR w.id IS NULL THEN 0 ELSE -a.amount END AS matured,
+           CASE WHEN a.business_date > a.expiration_date THEN 0 ELSE -a.amount END AS unspent,
+           CASE WHEN a.business_date > a.expiration_date THEN -a.amount ELSE 0 END AS lapsed
     FROM ledger.allocations_with_cohort a
     LEFT JOIN ledger.withdraw w
         ON (w.user_id, w.id) = (a.user_id, a.withdraw_id) AND w.deposit_id IS NOT NULL;
-
--- joined_id equals entry_id. Bound both, so that withdraws too are read in one run and not one by one.
-CREATE OR REPLACE VIEW ledger.cohort_changes AS
-    SELECT d.user_id, d.id AS entry_id, d.id AS joined_id, d.business_date AS day, d.cohort, d.category,
-           d.amount AS granted, 0::bigint AS spent, 0::bigint AS returned, 0::bigint AS revoked,
-           0::bigint AS matured, 0::bigint AS unspent, 0::bigint AS lapsed
-    FROM ledger.grants_with_cohort d WHERE d.kind <> 'extension'
-    UNION ALL
-    SELECT a.user_id, a.withdraw_id, w.id, a.business_date, a.cohort, a.category, 0::bigint,
-           CASE w.kind WHEN 'spend' THEN a.amount ELSE 0 END,
-           CASE w.kind WHEN 'cancellation' THEN -a.amount ELSE 0 END,
-           CASE w.kind WHEN 'revocation' THEN a.amount ELSE 0 END,
-           0::bigint, 0::bigint, 0::bigint
-    FROM ledger.allocations_with_cohort a
-    JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
-    UNION ALL
-    SELECT e.user_id, e.entry_id, e.entry_id, e.day, e.cohort, e.category,
-           0::bigint, 0::bigint, 0::bigint, 0::bigint, e.matured, e.unspent, e.lapsed
-    FROM ledger.expiry_changes e;

@@ -15,8 +15,16 @@ $$;
 
 CREATE OR REPLACE FUNCTION ledger.live_expiries(p_totalled bigint, p_from date, p_to date)
 RETURNS TABLE (day date, matured numeric, unspent numeric, lapsed numeric) LANGUAGE sql STABLE AS $$
-    SELECT day, sum(matured), sum(unspent), sum(lapsed) FROM ledger.expiry_changes
-    WHERE entry_id > p_totalled AND day BETWEEN p_from AND p_to
+    SELECT day, sum(matured), sum(unspent), sum(lapsed)
+    FROM (
+        SELECT expiration_date AS day, sum(amount) AS matured, sum(amount) AS unspent, 0 AS lapsed
+        FROM ledger.all_deposit WHERE id > p_totalled AND expiration_date BETWEEN p_from AND p_to
+        GROUP BY 1
+        UNION ALL
+        SELECT day, sum(matured), sum(unspent), sum(lapsed) FROM ledger.allocation_expiries
+        WHERE entry_id > p_totalled AND day BETWEEN p_from AND p_to
+        GROUP BY 1
+    ) sums
     GROUP BY day
 $$;
 
@@ -56,7 +64,7 @@ BEGIN
     GROUP BY h.expires_on, h.cohort, h.category HAVING sum(h.points) <> 0;
 END $$;
 
--- Breakage on each day of a period. ledger.expiry_changes defines the columns.
+-- Breakage on each day of a period. ledger.allocation_expiries defines the columns.
 CREATE OR REPLACE FUNCTION ledger.breakage(p_from date, p_to date, p_today date)
 RETURNS TABLE (day date, matured numeric, unspent numeric, lapsed numeric)
 LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan AS $$

@@ -21,11 +21,30 @@ RETURNS SETOF ledger.daily_movement LANGUAGE sql STABLE AS $$
     GROUP BY movement, day
 $$;
 
+-- A grant or an allocation counts twice: on its own day, and on the day that its points expire.
+-- Each part is summed before they are put together, so that a cluster sums it on the shards.
 CREATE OR REPLACE FUNCTION ledger.sum_cohorts(p_after bigint, p_through bigint)
 RETURNS SETOF ledger.daily_cohort LANGUAGE sql STABLE AS $$
     SELECT day, cohort, category, sum(granted), sum(spent), sum(returned), sum(revoked),
            sum(matured), sum(unspent), sum(lapsed)
-    FROM ledger.cohort_changes WHERE entry_id > p_after AND joined_id > p_after AND entry_id <= p_through
+    FROM (
+        SELECT business_date AS day, cohort, category, sum(amount) AS granted, 0 AS spent, 0 AS returned,
+               0 AS revoked, 0 AS matured, 0 AS unspent, 0 AS lapsed
+        FROM ledger.grants_with_cohort WHERE id > p_after AND id <= p_through AND kind <> 'extension'
+        GROUP BY 1, 2, 3
+        UNION ALL
+        SELECT expiration_date, cohort, category, 0, 0, 0, 0, sum(amount), sum(amount), 0
+        FROM ledger.grants_with_cohort WHERE id > p_after AND id <= p_through
+        GROUP BY 1, 2, 3
+        UNION ALL
+        SELECT day, cohort, category, 0, sum(spent), sum(returned), sum(revoked), 0, 0, 0
+        FROM ledger.allocation_movements WHERE entry_id > p_after AND joined_id > p_after AND entry_id <= p_through
+        GROUP BY 1, 2, 3
+        UNION ALL
+        SELECT day, cohort, category, 0, 0, 0, 0, sum(matured), sum(unspent), sum(lapsed)
+        FROM ledger.allocation_expiries WHERE entry_id > p_after AND entry_id <= p_through
+        GROUP BY 1, 2, 3
+    ) sums
     GROUP BY day, cohort, category
 $$;
 

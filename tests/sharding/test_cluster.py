@@ -1,10 +1,12 @@
 """What has to hold across the nodes of a cluster."""
 
 import itertools
+import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 
 import psycopg
 import pytest
@@ -13,9 +15,14 @@ from tests.support import cluster
 from tests.support.books import Books
 from tests.support.cluster import node_of
 from webapp.audit.record import Action, record
+from webapp.checks.catalogue import CHECKS_BY_NAME, find_violations
 from webapp.closing.close import close_through
 from webapp.database.connection import connect, fetch_value
 from webapp.ledger.refusals import RefusalError
+from webapp.reports.cohorts import by_category
+from webapp.reports.entries import entry_page
+from webapp.reports.figures import Figure, Selection
+from webapp.reports.periods import Period
 from webapp.totals.upkeep import advance_totals
 
 pytestmark = pytest.mark.cluster
@@ -198,6 +205,31 @@ def test_reports_reconcile_while_every_node_is_written_to(books, database_url):
         assert [writer.result() for writer in writers] == [None, None]
     assert {report["difference"] for report in reports} == {0}
     assert len({report["closing"] for report in reports}) > 10
+
+
+def test_reports_and_totals_copy_no_entries_to_the_coordinator(connection, pair):
+    for books in pair:
+        books.grant(10, "2025-01-31")
+        spend = books.spend(3)
+    books.on("2025-02-10").cancel(spend)
+    period, notices = Period(date(2025, 1, 1), date(2025, 2, 10)), []
+    connection.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+    connection.execute("SET client_min_messages = debug1")
+
+    def copies(read):
+        notices.clear()
+        read()
+        parts = [notice for notice in notices if notice.startswith("generating subplan")]
+        return [part for part in parts if not re.search(r"sum\(|max\(|intermediate_result", part)]
+
+    assert copies(lambda: connection.execute("SELECT sum(points) FROM ledger.holding_changes"))
+    assert copies(lambda: books.report(*YEAR)) == []
+    assert copies(lambda: by_category(connection, period)) == []
+    for figure in (Figure.GRANTED, Figure.SPENT, Figure.EXPIRED):
+        selection = Selection(figure, period, category="earned")
+        assert copies(partial(entry_page, connection, selection, None, 50)) == []
+    assert copies(lambda: advance_totals(connection)) == []
+    assert copies(lambda: find_violations(connection, CHECKS_BY_NAME["totals_match_ledger"])) == []
 
 
 def test_the_checks_count_the_violations_of_every_shard(books):
