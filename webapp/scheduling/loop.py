@@ -22,7 +22,7 @@ ACTOR = "Schedule"
 _FIRST_PAUSE_SECONDS = 5.0
 _PAUSE_SECONDS = 30.0
 _TOTALS_LOCK = 0x504F494E5411
-_RECOUNT_LOCK = 0x504F494E5420
+_RECOUNT_LOCK = 0x504F494E5412
 # Finding the balances to recount reads every member, so it is done about once an hour.
 _ROUNDS_BETWEEN_RECOUNTS = 120
 
