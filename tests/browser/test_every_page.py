@@ -2,6 +2,7 @@
 
 from urllib.parse import urlsplit
 
+import pytest
 from axe_playwright_python.sync_playwright import Axe
 
 from webapp.checks.runner import run_checks
@@ -33,6 +34,7 @@ def faults_of(page):
     return faults
 
 
+@pytest.mark.single_server("The demo replaces the ledger with one that is not distributed.")
 def test_axe_finds_nothing_serious_on_any_page_light_or_dark(app, database_url, browse):
     prepare(database_url, members=20, password=PASSWORD)
     run_checks(database_url, "test")

@@ -11,6 +11,7 @@ FEFO, MIRROR = "spends_follow_fefo", "cancellations_mirror_spends"
 EXTENSIONS, GRACE = "extensions_match_grants", "grace_matches_lapses"
 REVOCATIONS, DATES = "revocations_match_grants", "dates_match_times"
 COPY = 99
+EXPIRY = {1: "2025-07-31", 2: "2025-03-31", 3: "2025-07-31", 4: "2025-12-31", 10: "2026-06-30"}
 
 
 @pytest.fixture(scope="module")
@@ -63,8 +64,7 @@ def allocation(withdraw_id, grant_id, changes):
 
 
 def redirect(withdraw_id, grant_id, to):
-    other = f"SELECT id, expiration_date FROM ledger.deposit WHERE id = {to}"
-    return allocation(withdraw_id, grant_id, f"(deposit_id, expiration_date) = ({other})")
+    return allocation(withdraw_id, grant_id, f"deposit_id = {to}, expiration_date = '{EXPIRY[to]}'")
 
 
 def copy_of_grant(entry_id):
@@ -83,7 +83,10 @@ def test_sound_books_pass_wherever_the_last_run_ended(books):
     ("check", "fault", "entry_id", "problem"),
     [
         (JOIN, redirect(13, 12, to=1), 13, "draws on #1, but this member has no such grant"),
-        (JOIN, withdraw(13, "user_id = 'other'"), 13, "not one of this member's withdraws"),
+        pytest.param(
+            *(JOIN, withdraw(13, "user_id = 'other'"), 13, "not one of this member's withdraws"),
+            marks=pytest.mark.single_server("Citus refuses to change a row's user_id."),
+        ),
         (JOIN, allocation(13, 12, "expiration_date = '2030-01-01'"), 13, "date 1 Jan 2030"),
         (JOIN, allocation(13, 12, "amount = -10"), 13, "cannot have an allocation of -10"),
         (JOIN, allocation(13, 12, "business_date = '2025-04-07'"), 13, "is dated 7 Apr 2025"),
