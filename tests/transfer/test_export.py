@@ -77,8 +77,10 @@ def test_export_then_adopt_loses_nothing(history, folder, new_ledger, pointbook)
     assert copy.connection.execute("TABLE ledger.totals_watermark").fetchone()
     assert run("check").exit_code == 0
     assert copy.spend(180, reference="s1").replayed
-    newest = "SELECT greatest(max(id), (SELECT max(id) FROM ledger.deposit)) FROM ledger.withdraw"
-    assert copy.spend(1).id == fetch_value(history.connection, newest) + 1
+    ids = history.connection.execute(
+        "SELECT id FROM ledger.deposit UNION SELECT id FROM ledger.withdraw"
+    )
+    assert copy.spend(1).id == max(ids)[0] + 1
     value(copy, "2025-06-01", "1")
 
 
