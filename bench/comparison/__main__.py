@@ -33,8 +33,6 @@ def main(as_json: bool, **options: Any) -> None:
     or a check fails, and not for a figure that misses its target.
     """
     plan = Plan(**options)
-    if plan.partitioned and plan.profile:
-        raise click.UsageError("--partitioned and --profile each need a run of their own.")
     with own_surroundings(), own_server(plan.members) as arena:
         figures = run(arena, plan)
     for line in describe(figures):

@@ -1,14 +1,17 @@
-"""What each guarantee costs a write: they are taken away one after another, and it races again.
+"""What each guarantee costs a write: they are taken from a copy of the ledger, one by one."""
 
-This ruins the ledger, so it is the last thing that a run does.
-"""
-
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
+from psycopg.conninfo import make_conninfo
+
 from bench.comparison.arena import Arena
-from bench.comparison.throughput import race
+from bench.comparison.throughput import race, warm_up
+from webapp.database.connection import connect
 
 _CONNECTIONS = 10
+_UNAUDITED = "spend_cancel_unaudited"
 _DROP_FOREIGN_KEYS = """
     DO $$
     DECLARE
@@ -45,10 +48,22 @@ class Step:
 
 def take_apart(arena: Arena, seconds: int, rounds: int) -> list[Step]:
     steps = []
-    for without, statement in _STEPS.items():
-        if statement:
-            arena.connection.execute(statement)
-        spend = race(arena, "spend", _CONNECTIONS, seconds, rounds)
-        pair = race(arena, "spend_cancel", _CONNECTIONS, seconds, rounds, "spend_cancel_unaudited")
-        steps.append(Step(without, spend.ratio, pair.ratio))
+    with _copy_of(arena) as copy:
+        warm_up(copy, seconds)
+        for without, statement in _STEPS.items():
+            if statement:
+                copy.connection.execute(statement)
+            spend = race(copy, "spend", _CONNECTIONS, seconds, rounds)
+            pair = race(copy, "spend_cancel", _CONNECTIONS, seconds, rounds, _UNAUDITED)
+            steps.append(Step(without, spend.ratio, pair.ratio))
     return steps
+
+
+@contextmanager
+def _copy_of(arena: Arena) -> Iterator[Arena]:
+    original = arena.connection.info.dbname
+    arena.connection.execute(f"CREATE DATABASE copy TEMPLATE {original} STRATEGY file_copy")
+    url = make_conninfo(arena.url, dbname="copy")
+    with connect(url) as connection:
+        yield Arena(url, connection, arena.members)
+    arena.connection.execute("DROP DATABASE copy WITH (FORCE)")

@@ -10,7 +10,7 @@ from bench.comparison.arena import Arena, BenchError
 from bench.comparison.figures import CONNECTIONS, Figures, PageFigures, Pair, Plan
 from bench.comparison.profile import take_apart
 from bench.comparison.queries import seconds_of
-from bench.comparison.throughput import race
+from bench.comparison.throughput import race, warm_up
 from webapp.app import create_app
 from webapp.checks.catalogue import checks_for
 from webapp.checks.runner import run_checks
@@ -51,16 +51,15 @@ def run(arena: Arena, plan: Plan) -> Figures:
     _time_hot_members_page(arena, figures, cookie)
     say("Running every check.")
     figures.check_seconds = _require_sound_books(arena)
+    if plan.profile:
+        say("Taking the guarantees away, one by one.")
+        figures.profile = take_apart(arena, plan.seconds, plan.rounds)
     if plan.partitioned:
         say("Partitioning, and spending again.")
         partition(arena.connection, actor=loading.ACTOR)
-        _warm_up(arena, plan)
+        warm_up(arena, plan.seconds)
         figures.partitioned_spend = race(arena, "spend", 10, plan.seconds, plan.rounds)
         _require_sound_books(arena)
-    if plan.profile:
-        say("Taking the guarantees away, one by one.")
-        _warm_up(arena, plan)
-        figures.profile = take_apart(arena, plan.seconds, plan.rounds)
     return figures
 
 
@@ -129,17 +128,11 @@ def _race(arena: Arena, figures: Figures) -> None:
     for work in ("balance", "spend", "spend_cancel"):
         say(f"Racing {work}.")
         if work == "spend":
-            _warm_up(arena, plan)
+            warm_up(arena, plan.seconds)
         for connections in CONNECTIONS:
             figures.races.append(race(arena, work, connections, plan.seconds, plan.rounds))
     say("Racing hot_member.")
     figures.races.append(race(arena, "hot_member", CONNECTIONS[-1], plan.hot_seconds, rounds=1))
-
-
-def _warm_up(arena: Arena, plan: Plan) -> None:
-    """The first change to a page after a checkpoint logs all of it, on either side."""
-    arena.connection.execute("CHECKPOINT")
-    race(arena, "spend", 10, 4 * plan.seconds, rounds=1)
 
 
 def _time_hot_members_page(arena: Arena, figures: Figures, cookie: str) -> None:

@@ -59,6 +59,12 @@ def race(
     return Race(work, connections, *map(Rate.median_of, rates.values()))
 
 
+def warm_up(arena: Arena, seconds: int) -> None:
+    """The first change to a page after a checkpoint logs all of it, on either side."""
+    arena.connection.execute("CHECKPOINT")
+    race(arena, "spend", 10, 5 * seconds, rounds=1)
+
+
 def run_pgbench(arena: Arena, script: Path, connections: int, seconds: int) -> Rate:
     # A small ledger takes as many spends as a large one, and must not run out of points.
     most_points = min(max(arena.members // 100, 1), 100)

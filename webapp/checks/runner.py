@@ -31,7 +31,7 @@ _log = logging.getLogger(__name__)
 
 # The advisory lock of whoever has the turn. No run has the id 0.
 _TURN = (RUN_LOCK, 0)
-_TOTALS_ARE_AHEAD = "SELECT ledger.totalled_through() > last_value FROM ledger.entry_id"
+_TOTALS_ARE_AHEAD = "SELECT ledger.totalled_through() > ledger.last_id()"
 
 
 def run_checks(database_url: str, actor: str, scope: Scope | None = None) -> Run:
