@@ -15,7 +15,7 @@ CREATE OR REPLACE FUNCTION ledger.spend(
 DECLARE
     points bigint := ledger.whole_points(p_points);
     account ledger.member;
-    earlier ledger.withdraw;
+    earlier record;
     posted_at timestamptz;
     posted_on date;
     source record;
@@ -26,16 +26,16 @@ BEGIN
     END IF;
     account := ledger.lock_member(p_user);
 
-    SELECT w.id INTO id FROM ledger.withdraw w
+    SELECT w.id, w.amount, w.created_at, w.business_date INTO earlier FROM ledger.withdraw w
     WHERE w.user_id = account.user_id AND w.reference = p_reference AND w.kind = 'spend';
     replayed := FOUND;
     IF replayed THEN
-        SELECT * INTO earlier FROM ledger.withdraw w WHERE w.user_id = account.user_id AND w.id = spend.id;
         IF earlier.amount <> points OR NOT ledger.falls_on(p_at, earlier.business_date) THEN
             PERFORM ledger.refuse_reference(
                 p_reference, 'spend', earlier.amount, earlier.business_date
             );
         END IF;
+        id := earlier.id;
         balance := ledger.balance_after(account.user_id, earlier.created_at, id);
         allocations := ledger.allocations_of(account.user_id, id);
         RETURN;
