@@ -38,7 +38,7 @@ def _is_full_cheap(connection: Connection, checked_through: int) -> bool:
         return True
     entries: int = fetch_value(
         connection,
-        "SELECT (SELECT count(*) FROM (SELECT 1 FROM ledger.deposit LIMIT %(enough)s) grants)"
+        "SELECT (SELECT count(*) FROM (SELECT 1 FROM ledger.all_deposit LIMIT %(enough)s) grants)"
         " + (SELECT count(*) FROM (SELECT 1 FROM ledger.withdraw LIMIT %(enough)s) withdraws)",
         {"enough": SMALL_LEDGER + 1},
     )
