@@ -25,6 +25,13 @@ _TCP_PROBES: dict[str, Any] = {
     "tcp_user_timeout": 5000,
 }
 
+# Compiling a plan takes longer than any of our queries gains from it. The last setting is for the
+# query that is sent with these, which a standby would refuse under a default of serializable.
+_SETTINGS = """
+    SET DateStyle = ISO; SET TimeZone = UTC; SET jit = off;
+    SET default_transaction_isolation = 'read committed';
+    SET transaction_isolation = 'read committed'
+"""
 # See sql/cluster/1_nodes.sql.
 _IS_DISTRIBUTED = "SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'ledger_cluster')"
 _to_clusters: WeakSet[Connection] = WeakSet()
@@ -63,12 +70,10 @@ def _open(url: str, more_settings: str = "", **options: Any) -> Connection:
         fallback_application_name="pointbook",
         **options,
     )
-    # Compiling a plan takes longer than any of these queries gains from it.
-    connection.execute(
-        "SET DateStyle = ISO; SET TimeZone = UTC; SET jit = off;"
-        f" SET default_transaction_isolation = 'read committed'; {more_settings}"
-    )
-    if is_distributed(connection):
+    answers = connection.execute(f"{_SETTINGS}; {more_settings}; {_IS_DISTRIBUTED}")
+    while answers.nextset():
+        pass
+    if answers.fetchone() == (True,):
         # One connection to each node, and so one snapshot of each.
         connection.execute("SET citus.max_adaptive_executor_pool_size = 1")
         _to_clusters.add(connection)
