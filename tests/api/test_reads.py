@@ -103,6 +103,7 @@ def test_a_reference_finds_each_kind_of_entry_for_one_member_or_all(shop, books)
     books.of("M2").grant(5, reference="order-2")
     books.of("M2").grant(5, reference="ORDER-2")
     books.of("M2").grant(5, reference="welcome")
+    books.of("M2").grant(5, reference="pointbook:1")
 
     def found(**query):
         every_page = pages(shop, "/entries", limit=1, **query)
@@ -112,7 +113,8 @@ def test_a_reference_finds_each_kind_of_entry_for_one_member_or_all(shop, books)
     assert found(reference="order-2") == [*of_first, ("M2", "grant")]
     assert found(reference="order-2", member="M1") == of_first
     assert found(reference="welcome") == [("M2", "grant")]
-    assert found(reference="order") == []
+    assert found(reference="order") == found(reference="pointbook:1") == []
+    assert found(reference="pointbook:1", member="M2") == [("M2", "grant")]
     other_call = shop.get(HISTORY, limit=1).json["next_cursor"]
     assert problem(shop.get("/entries", reference="a", cursor=other_call))[1] == "invalid_request"
 

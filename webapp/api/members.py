@@ -61,7 +61,8 @@ def find_entries(
     """Find entries by reference
 
     A reference is unique per member and kind of entry, so one order may have a grant, a spend and
-    a cancellation. If nothing matches, the list is empty.
+    a cancellation. If nothing matches, the list is empty. A reference that starts with
+    `pointbook:`, as those that Pointbook makes up do, is found only with `member`.
     """
     found = entries.entries_with_reference(
         connection,
