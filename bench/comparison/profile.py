@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 from psycopg.conninfo import make_conninfo
 
-from bench.comparison.arena import Arena
-from bench.comparison.throughput import race, warm_up
+from bench.comparison.arena import POINTBOOK, Arena
+from bench.comparison.throughput import median_latencies, scripts_for, warm_up
 from webapp.database.connection import connect
 
-_CONNECTIONS = 10
-_UNAUDITED = "spend_cancel_unaudited"
+_UNAUDITED = POINTBOOK / "pgbench/spend_cancel_unaudited.sql"
 _DROP_FOREIGN_KEYS = """
     DO $$
     DECLARE
@@ -26,7 +25,7 @@ _DROP_FOREIGN_KEYS = """
     END $$
 """
 _STEPS = {
-    "the audit log's line for a cancel": None,
+    "nothing": None,
     "search by reference": "DROP INDEX ledger.withdraw_search",
     "foreign keys": _DROP_FOREIGN_KEYS,
     "guards, and with them the grant's remainder": """
@@ -44,18 +43,24 @@ class Step:
     without: str
     spend_ratio: float
     spend_cancel_ratio: float
+    # The pair, without the cancel's line in the audit log.
+    unaudited_ratio: float
 
 
 def take_apart(arena: Arena, seconds: int, rounds: int) -> list[Step]:
+    """How many times faster than the baseline a call is after each step, leaving out the disk."""
+    scripts = [*scripts_for("spend"), *scripts_for("spend_cancel"), _UNAUDITED]
     steps = []
     with _copy_of(arena) as copy:
+        copy.connection.execute("ALTER DATABASE copy SET synchronous_commit = off")
         warm_up(copy, seconds)
         for without, statement in _STEPS.items():
             if statement:
                 copy.connection.execute(statement)
-            spend = race(copy, "spend", _CONNECTIONS, seconds, rounds)
-            pair = race(copy, "spend_cancel", _CONNECTIONS, seconds, rounds, _UNAUDITED)
-            steps.append(Step(without, spend.ratio, pair.ratio))
+            old_spend, spend, old_pair, pair, unaudited = median_latencies(
+                copy, scripts, 3 * seconds * rounds
+            )
+            steps.append(Step(without, old_spend / spend, old_pair / pair, old_pair / unaudited))
     return steps
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import astuple
 
 from bench.comparison.figures import TARGETS, Figures
 from bench.comparison.throughput import Race
@@ -48,10 +49,10 @@ def describe(figures: Figures) -> Iterator[str]:
     )
     if figures.profile:
         yield from _table(
-            ("without, as well", "spend", "spend_cancel"),
+            ("without, as well", "spend", "spend_cancel", "with no audit line"),
             (
-                (step.without, f"{step.spend_ratio:.2f}", f"{step.spend_cancel_ratio:.2f}")
-                for step in figures.profile
+                (without, *(f"{ratio:.2f}" for ratio in ratios))
+                for without, *ratios in map(astuple, figures.profile)
             ),
         )
 

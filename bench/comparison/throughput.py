@@ -2,12 +2,14 @@
 
 import os
 import re
+import tempfile
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from statistics import median
+from subprocess import CompletedProcess
 
 from bench.comparison.arena import BASELINE, POINTBOOK, Arena, run_program
 
@@ -47,11 +49,12 @@ class Race:
         return self.pointbook.per_second / self.baseline.per_second
 
 
-def race(
-    arena: Arena, work: str, connections: int, seconds: int, rounds: int, variant: str | None = None
-) -> Race:
-    """`variant` names another script for Pointbook's side."""
-    scripts = [BASELINE / f"pgbench/{work}.sql", POINTBOOK / f"pgbench/{variant or work}.sql"]
+def scripts_for(work: str) -> list[Path]:
+    return [side / f"pgbench/{work}.sql" for side in (BASELINE, POINTBOOK)]
+
+
+def race(arena: Arena, work: str, connections: int, seconds: int, rounds: int) -> Race:
+    scripts = scripts_for(work)
     rates: dict[Path, list[Rate]] = {script: [] for script in scripts}
     for number in range(rounds):
         for script in reversed(scripts) if number % 2 else scripts:
@@ -65,23 +68,26 @@ def warm_up(arena: Arena, seconds: int) -> None:
     race(arena, "spend", 10, 5 * seconds, rounds=1)
 
 
+def median_latencies(arena: Arena, scripts: Sequence[Path], seconds: int) -> list[float]:
+    """In microseconds. One connection mixes the scripts call by call, so all meet one noise."""
+    latencies: list[list[int]] = [[] for _ in scripts]
+    with tempfile.TemporaryDirectory() as folder:
+        _pgbench(arena, scripts, seconds, "--log", f"--log-prefix={folder}/calls")
+        for line in next(Path(folder).iterdir()).read_text().splitlines():
+            _client, _call, latency, script, *_ = line.split()
+            latencies[int(script)].append(int(latency))
+    return [median(of_script) for of_script in latencies]
+
+
 def run_pgbench(arena: Arena, script: Path, connections: int, seconds: int) -> Rate:
-    # A small ledger takes as many spends as a large one, and must not run out of points.
-    most_points = min(max(arena.members // 100, 1), 100)
     buffers, wal_bytes = arena.buffers_used(), arena.value(_WAL_BYTES)
-    done = run_program(
-        arena.url,
-        "pgbench",
-        "--no-vacuum",
-        "--protocol=prepared",
-        f"--file={script}",
+    done = _pgbench(
+        arena,
+        [script],
+        seconds,
         f"--client={connections}",
         f"--jobs={min(connections, os.cpu_count() or 1)}",
-        f"--time={seconds}",
         f"--progress={max(seconds // 3, 1)}",
-        f"--define=members={arena.members}",
-        f"--define=most_points={most_points}",
-        f"--define=order={next(_first_orders)}",
     )
     while arena.value(_PGBENCH_IS_CONNECTED):
         time.sleep(0.05)
@@ -91,4 +97,23 @@ def run_pgbench(arena: Arena, script: Path, connections: int, seconds: int) -> R
         (arena.buffers_used() - buffers) / transactions,
         (arena.value(_WAL_BYTES) - wal_bytes) / transactions,
         [float(rate) for rate in re.findall(r"([\d.]+) tps", done.stderr)],
+    )
+
+
+def _pgbench(
+    arena: Arena, scripts: Sequence[Path], seconds: int, *options: str
+) -> CompletedProcess[str]:
+    # A small ledger takes as many spends as a large one, and must not run out of points.
+    most_points = min(max(arena.members // 100, 1), 100)
+    return run_program(
+        arena.url,
+        "pgbench",
+        "--no-vacuum",
+        "--protocol=prepared",
+        *(f"--file={script}" for script in scripts),
+        f"--time={seconds}",
+        f"--define=members={arena.members}",
+        f"--define=most_points={most_points}",
+        f"--define=order={next(_first_orders)}",
+        *options,
     )
