@@ -22,6 +22,8 @@ from webapp.config import ReplicaConfig
 from webapp.database.connection import connect, fetch_value
 from webapp.database.migrations import migrate
 from webapp.database.roles import Access, grant_access
+from webapp.partitioning.archiving import archive
+from webapp.partitioning.layout import partition
 from webapp.replica import link, routing
 from webapp.replica.positions import Replay
 from webapp.replica.source import Fallback
@@ -322,6 +324,28 @@ def test_a_check_run_waits_for_the_replica_and_then_scans_it(
         run = runner.run_checks(database_url, "test", Scope.FULL)
     assert (run.status, run.scanned, scanned) == (Status.FAILED, "replica", {True})
     assert "scanned the replica" in finance.get(f"/integrity/runs/{run.id}").text("#source")
+
+
+def test_a_replica_follows_the_ledger_into_partitions_and_the_archive(
+    database_url, connection, books, finance, standby
+):
+    def figures():
+        page = finance.get(f"{SHEET}?as_of=2025-06-30", buffered=True)
+        return page.stats()["Points outstanding"], page.text("#source")
+
+    books.on("2026-02-10")
+    close_through(database_url, date(2026, 1, 1), "test")
+    partition(connection, actor="test")
+    standby.catch_up()
+    assert figures() == ("70", FRESH)
+    with standby.paused():
+        assert [one.span.name for one in archive(connection, actor="test")] == ["earlier", "2025"]
+        points, source = figures()
+        assert (points, source[: len(FROM_PRIMARY)]) == ("70", FROM_PRIMARY)
+    standby.catch_up()
+    assert figures() == ("70", FRESH)
+    run = runner.run_checks(database_url, "test", Scope.FULL)
+    assert (run.status, run.scanned) == (Status.PASSED, "replica")
 
 
 def test_a_month_cannot_close_on_what_a_stalled_replica_shows(
