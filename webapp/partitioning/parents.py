@@ -115,7 +115,7 @@ _REFERENCES = f"""
 
 
 def require_convertible(connection: Connection) -> None:
-    if _is_distributed(connection):
+    if _is_distributed_even_by_hand(connection):
         raise PartitioningError(
             "This ledger is distributed with Citus, and cannot be partitioned as well."
         )
@@ -164,7 +164,8 @@ def replace_tables(connection: Connection) -> None:
     connection.execute("SELECT ledger.guard_partitions()")
 
 
-def _is_distributed(connection: Connection) -> bool:
+def _is_distributed_even_by_hand(connection: Connection) -> bool:
+    """Asks Citus itself: `connection.is_distributed` knows only of `db distribute`."""
     if not fetch_value(connection, "SELECT to_regclass('pg_catalog.pg_dist_partition')"):
         return False
     query = "SELECT true FROM pg_dist_partition WHERE logicalrelid = 'ledger.deposit'::regclass"
