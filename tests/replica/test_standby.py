@@ -15,6 +15,8 @@ from tests.support.finance import value
 from tests.support.roles import DatabaseRole
 from tests.support.shop import Shop
 from tests.support.standby import primary_server
+from webapp.backups.restoring import restore
+from webapp.backups.saving import back_up
 from webapp.checks import runner, runs
 from webapp.checks.runs import Scope, Status
 from webapp.closing.close import close_through
@@ -27,6 +29,7 @@ from webapp.partitioning.layout import partition
 from webapp.replica import link, routing
 from webapp.replica.positions import Replay
 from webapp.replica.source import Fallback
+from webapp.reports.balance_sheet import balance_sheet
 from webapp.web.finance import drill_down
 
 ROLE = DatabaseRole()
@@ -188,6 +191,7 @@ def test_a_lagging_replica_never_shows_the_past_differently(
         "close": lambda: close_through(database_url, date(2025, 3, 1), "test"),
         "import": lambda: pointbook("import", history),
         "fiscal year": lambda: books.tamper("UPDATE office.accounting SET year_starts = 4"),
+        "rebuild": lambda: pointbook("db", "rebuild-caches"),
         "midnight": lambda: books.on("2025-04-11T00:00"),
     }
     for name, change in changes.items():
@@ -195,6 +199,39 @@ def test_a_lagging_replica_never_shows_the_past_differently(
             change()
             assert replica.probe(books.connection).fallback is Fallback.PAST_DIFFERS, name
         assert replica.read(books.connection, is_standby), name
+
+
+def test_entries_that_a_restore_discarded_are_not_shown(
+    primary, database, books, replica, standby, tmp_path
+):
+    def granted(reading, source):
+        return fetch_value(reading, "SELECT sum(amount) FROM ledger.deposit"), source.fallback
+
+    url = primary.url_of(database)
+    back_up(url, tmp_path / "backup", actor="test")
+    books.grant(4321, "2025-12-31")
+    with standby.paused():
+        restore(url, tmp_path / "backup", actor="test", replace=True)
+        with connect(url) as restored:
+            assert replica.read(restored, granted) == (100, Fallback.PAST_DIFFERS)
+
+
+def test_a_replica_reports_and_checks_an_archive(database_url, books, replica, standby):
+    def march(reading, source):
+        return balance_sheet(reading, date(2025, 3, 31)), source.fallback
+
+    owner = books.connection
+    books.on("2026-01-10")
+    close_through(database_url, date(2025, 12, 1), "test")
+    before = balance_sheet(owner, date(2025, 3, 31))
+    partition(owner, actor="test", last=date(2026, 1, 1))
+    with standby.paused():
+        archive(owner, actor="test")
+        assert replica.read(owner, march) == (before, Fallback.PAST_DIFFERS)
+    assert fetch_value(owner, "SELECT sum(amount) FROM archive.deposit") == 100
+    assert replica.read(owner, march) == (before, None)
+    run = runner.run_checks(database_url, "test", Scope.FULL)
+    assert (run.status, run.scanned) == (Status.PASSED, "replica")
 
 
 def test_with_the_replica_down_the_primary_answers_until_it_is_back(

@@ -6,6 +6,7 @@ Any role may call the functions used here. The pg_stat views of replication woul
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from webapp.audit.record import Action
 from webapp.database.connection import Connection, fetch_all, fetch_value
 from webapp.replica.source import Fallback, UnusableError
 
@@ -28,13 +29,15 @@ _REPLAY = f"""
            pg_last_xact_replay_timestamp() AS last_commit_at
 """
 # What changes a report about a day that is over. The last is for a ledger that was just adopted.
-_PAST = """
+_PAST = f"""
     SELECT (SELECT max(month) FROM ledger.month_close),
            (SELECT count(*) FROM ledger.valuation),
            (SELECT count(*) FROM office.import_run r WHERE r.imported > 0),
            (SELECT to_jsonb(s) FROM ledger.settings s),
            (SELECT to_jsonb(a) FROM office.accounting a),
            (SELECT checksum FROM office.functions_applied),
+           ARRAY(SELECT at FROM office.audit_log
+                 WHERE action IN ('{Action.RESTORE}', '{Action.REBUILD_CACHES}') ORDER BY id),
            EXISTS (SELECT FROM ledger.all_deposit)
 """
 
