@@ -1,6 +1,9 @@
 """Turning a plain ledger into a partitioned one, and adding periods."""
 
 import json
+import re
+import secrets
+from contextlib import ExitStack
 from datetime import date
 from itertools import pairwise
 
@@ -119,6 +122,49 @@ def test_indexes_constraints_triggers_views_and_rights_carry_over(database_url, 
             assert fetch_value(theirs, "SELECT points FROM totals WHERE user_id = 'recent'") == 15
 
 
+def test_a_trigger_fires_only_when_it_did_before(connection, books):
+    connection.execute("""
+        CREATE TABLE public.fired (name text);
+        CREATE FUNCTION public.note() RETURNS trigger LANGUAGE plpgsql
+            AS 'BEGIN INSERT INTO public.fired VALUES (TG_NAME); RETURN NULL; END'
+    """)
+    states = {"never": "DISABLE", "copies": "ENABLE REPLICA", "always": "ENABLE ALWAYS"}
+    for name, state in states.items():
+        connection.execute(
+            f"CREATE TRIGGER {name} AFTER INSERT ON ledger.deposit"
+            " FOR EACH ROW EXECUTE FUNCTION public.note();"
+            f" ALTER TABLE ledger.deposit {state} TRIGGER {name}"
+        )
+    partition(connection, actor="test", last=date(2025, 1, 1))
+    books.grant(5, "2025-12-31")
+    assert connection.execute("TABLE public.fired").fetchall() == [("always",)]
+
+
+def test_tables_and_indexes_stay_in_their_tablespace(postgres, stages):
+    space = f"pointbook_test_{secrets.token_hex(6)}"
+    with connect(postgres.url) as admin, ExitStack() as cleanup:
+        admin.execute("SET allow_in_place_tablespaces = on")
+        admin.execute(f"CREATE TABLESPACE {space} LOCATION ''")
+        cleanup.callback(admin.execute, f"DROP TABLESPACE {space}")
+        name = cleanup.enter_context(postgres.database(stages.plain))
+        connection = cleanup.enter_context(connect(postgres.url_of(name)))
+        connection.execute(
+            f"ALTER TABLE ledger.deposit SET TABLESPACE {space};"
+            f" ALTER INDEX ledger.deposit_pkey SET TABLESPACE {space}"
+        )
+        for year in (2023, 2024):
+            partition(connection, actor="test", last=date(year, 1, 1))
+        query = """
+            SELECT relname FROM pg_class c JOIN pg_tablespace s ON s.oid = c.reltablespace
+            WHERE s.spcname = %s AND c.relispartition
+        """
+        assert {name for (name,) in connection.execute(query, [space])} == {
+            f"deposit_{span}{index}"
+            for span in ("earlier", "2023", "2024", "later", "never")
+            for index in ("", "_pkey")
+        }
+
+
 def test_what_cannot_be_carried_over_is_named_and_nothing_changes(pointbook, connection):
     def refusal(*options):
         result = pointbook("db", "partition", *options)
@@ -131,11 +177,15 @@ def test_what_cannot_be_carried_over_is_named_and_nothing_changes(pointbook, con
     connection.execute("""
         CREATE MATERIALIZED VIEW public.kept AS SELECT id FROM ledger.deposit;
         CREATE UNIQUE INDEX one_id ON ledger.deposit (id);
-        CREATE POLICY mine ON ledger.deposit_withdraw USING (true)
+        CREATE POLICY mine ON ledger.deposit_withdraw USING (true);
+        CREATE PUBLICATION whole FOR ALL TABLES;
+        CREATE PUBLICATION ours FOR TABLES IN SCHEMA ledger;
+        CREATE PUBLICATION staff FOR TABLES IN SCHEMA office
     """)
     message = refusal()
     for name in ("materialized view public.kept", "unique index ledger.one_id", "policy mine"):
         assert name in message
+    assert re.findall(r"publication (\w+)", message) == ["ours", "whole"]
     connection.execute("CREATE SCHEMA archive")
     assert "a schema named archive" in refusal()
     assert "not partitioned" in pointbook("db", "archive").stderr

@@ -9,7 +9,11 @@ from webapp.partitioning.parents import OUTGOING
 from webapp.partitioning.spans import Span
 
 _CHUNK_BYTES = 1 << 20
-_STORAGE = "SELECT array_to_string(reloptions, ', ') FROM pg_class WHERE oid = %s::regclass"
+_STORAGE = """
+    SELECT concat('WITH (' || array_to_string(c.reloptions, ', ') || ')',
+                  ' TABLESPACE ' || quote_ident(s.spcname))
+    FROM pg_class c LEFT JOIN pg_tablespace s ON s.oid = c.reltablespace WHERE c.oid = %s::regclass
+"""
 _KEYS_BETWEEN = """
     SELECT quote_ident(conname), pg_get_constraintdef(oid) FROM pg_constraint
     WHERE conrelid = %s::regclass AND confrelid = %s::regclass
@@ -45,7 +49,7 @@ def _add_partition(connection: Connection, table: str, span: Span, source: str) 
         f"CREATE TABLE {name} ("
         f" LIKE ledger.{table} INCLUDING ALL EXCLUDING INDEXES,"
         f" CONSTRAINT expiry_fits_partition CHECK ({span.condition})"
-        f") {f'WITH ({storage})' if storage else ''}"
+        f") {storage}"
     )
     _copy_frozen(connection, f"SELECT * FROM {source} WHERE {span.condition}", name)
     connection.execute(f"ALTER TABLE ledger.{table} ATTACH PARTITION {name} {span.bounds}")

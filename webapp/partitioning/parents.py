@@ -54,6 +54,12 @@ _OBSTACLES = """
     END
     UNION
     SELECT 'unique index ' || oid::regclass FROM indexes WHERE lacks_key AND NOT is_of_references
+    UNION
+    -- These name no table, but would send every copied row to their subscribers as a new one.
+    SELECT 'publication ' || quote_ident(pubname) FROM pg_publication
+    WHERE puballtables OR oid IN (
+        SELECT pnpubid FROM pg_publication_namespace WHERE pnnspid = 'ledger'::regnamespace
+    )
     ORDER BY 1
 """
 
@@ -72,6 +78,10 @@ _RECREATE = (
     SELECT CASE WHEN lacks_key THEN regexp_replace(definition, ' UNIQUE', '') ELSE definition END
     FROM indexes WHERE oid NOT IN (SELECT conindid FROM pg_constraint)
     """,
+    """
+    SELECT format('ALTER INDEX %%s SET TABLESPACE %%I', i.oid::regclass, s.spcname)
+    FROM indexes i JOIN pg_class c ON c.oid = i.oid JOIN pg_tablespace s ON s.oid = c.reltablespace
+    """,
     # All of them, so that open sessions forget what they had compiled against the old row types.
     "SELECT pg_get_functiondef(oid) FROM functions",
     """
@@ -81,6 +91,13 @@ _RECREATE = (
     """
     SELECT pg_get_triggerdef(g.oid) FROM pg_trigger g JOIN tables t ON t.oid = g.tgrelid
     WHERE NOT g.tgisinternal
+    """,
+    """
+    SELECT format('ALTER TABLE %%s %%s TRIGGER %%I', t.name,
+                  CASE g.tgenabled WHEN 'D' THEN 'DISABLE' WHEN 'R' THEN 'ENABLE REPLICA'
+                                   ELSE 'ENABLE ALWAYS' END, g.tgname)
+    FROM pg_trigger g JOIN tables t ON t.oid = g.tgrelid
+    WHERE NOT g.tgisinternal AND g.tgenabled <> 'O'
     """,
     """
     SELECT format('GRANT %%s %%s ON %%s TO %%s %%s', privilege_type, columns, target,
@@ -128,7 +145,8 @@ def require_convertible(connection: Connection) -> None:
         names = "; ".join(name.removeprefix("rule _RETURN on ") for name in obstacles)
         raise PartitioningError(
             f"These depend on the grants or allocations, and cannot be carried over: {names}."
-            " Drop them first, and create them again afterwards. Nothing was changed."
+            " Drop them first: docs/partitioning.md says which can be made again afterwards."
+            " Nothing was changed."
         )
 
 
