@@ -32,6 +32,10 @@ def test_only_what_is_expired_and_closed_is_archived(stages, pointbook, books, c
     books.on("2025-03-10")
     assert "(earlier, 2023)" in pointbook("db", "archive", "--through", "2024-12-30").stderr
     assert "Archived 1 partition (2024)" in pointbook("db", "archive").stderr
+    assert (
+        "month, on or before 1 Jan 2020."
+        in pointbook("db", "archive", "--through=2020-01-01").stderr
+    )
     assert "Nothing to archive" in pointbook("db", "archive").stderr
     assert archived_through(connection) == date(2024, 12, 31)
     assert fetch_value(connection, "SELECT count(*) FROM archive.deposit") == 4
@@ -167,4 +171,35 @@ def test_periods_can_be_added_and_the_archive_brought_back(stages, pointbook, bo
     assert "nothing to bring back" in pointbook("db", "unarchive").stderr
     assert archived_through(connection) is None
     assert "Archived 3 partitions" in pointbook("db", "archive").stderr
+    assert books.violations() == {}
+
+
+def test_what_stops_a_later_change_is_named(pointbook, connection):
+    before = states(connection)
+
+    def refusal(*arguments):
+        result = pointbook("db", *arguments)
+        assert (result.exit_code, states(connection)) == (1, before)
+        assert result.stderr.endswith("Nothing was changed.\n")
+        return result.stderr
+
+    assert "before 1 Jan 2023 are in the archive" in refusal("partition", "--from=2022-12-31")
+    connection.execute("CREATE VIEW public.far AS TABLE ledger.deposit_later")
+    more = ("partition", "--through=2028-01-01")
+    assert "view public.far depends on table ledger.deposit_later." in refusal(*more)
+    connection.execute("""
+        CREATE TABLE public.note AS SELECT user_id, expiration_date, id FROM ledger.deposit;
+        ALTER TABLE public.note ADD CONSTRAINT of_grant
+            FOREIGN KEY (user_id, expiration_date, id) REFERENCES ledger.deposit;
+        ALTER TABLE ledger.deposit ADD CONSTRAINT modest CHECK (amount < 1000)
+    """)
+    assert "violates foreign key constraint" in refusal(*more)
+    assert '"modest"' in refusal("unarchive")
+
+
+def test_a_wrong_remainder_in_the_archive_is_mended_by_bringing_it_back(pointbook, books, entries):
+    books.tamper(f"UPDATE archive.deposit SET remaining = 1 WHERE id = {entries.old.id}")
+    assert len(books.violations()) == 1
+    for command in ("unarchive", "rebuild-caches", "archive"):
+        assert pointbook("db", command).exit_code == 0
     assert books.violations() == {}

@@ -1,10 +1,12 @@
 """Turning a plain ledger into a partitioned one, and adding periods."""
 
+import errno
 import json
 import re
 import secrets
 from contextlib import ExitStack
 from datetime import date
+from io import BytesIO
 from itertools import pairwise
 
 import pytest
@@ -200,6 +202,17 @@ def test_a_failure_part_of_the_way_leaves_the_plain_ledger(connection, books):
         partition(connection, actor="test", on_span=fail)
     assert not is_partitioned(connection)
     assert (books.spend(195).balance, books.violations()) == (0, {})
+
+
+def test_a_full_temporary_folder_is_explained(pointbook, connection, monkeypatch):
+    class FullFile(BytesIO):
+        def writelines(self, _rows):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", FullFile)
+    result = pointbook("db", "partition")
+    assert "in a temporary file: No space left on device. Set TMPDIR" in result.stderr
+    assert (result.exit_code, is_partitioned(connection)) == (1, False)
 
 
 def test_sessions_that_were_open_meanwhile_go_on_and_see_every_row(database_url, connection):

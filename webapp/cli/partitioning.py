@@ -86,8 +86,8 @@ def archive(through: date | None, dry_run: bool, wait: int) -> None:
                 connection, actor=actor(), through=through, wait_seconds=wait
             )
     if not chosen:
-        limit = f", and not after {show_day(through)}" if through else ""
-        say(f"Nothing to archive: no live partition ends in a closed month{limit}.")
+        limit = f", on or before {show_day(through)}" if through else ""
+        say(f"Nothing to archive: no partition is left that ends in a closed month{limit}.")
         return
     if dry_run:
         _print(chosen)

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Callable, Sequence
 
 from webapp.database.connection import Connection, fetch_value
-from webapp.partitioning.catalogue import TABLES
+from webapp.partitioning.catalogue import TABLES, PartitioningError
 from webapp.partitioning.parents import OUTGOING
 from webapp.partitioning.spans import Span
 
@@ -51,7 +51,13 @@ def _add_partition(connection: Connection, table: str, span: Span, source: str) 
         f" CONSTRAINT expiry_fits_partition CHECK ({span.condition})"
         f") {storage}"
     )
-    _copy_frozen(connection, f"SELECT * FROM {source} WHERE {span.condition}", name)
+    try:
+        _copy_frozen(connection, f"SELECT * FROM {source} WHERE {span.condition}", name)
+    except OSError as error:
+        raise PartitioningError(
+            f"Cannot hold the rows of {name} in a temporary file: {error.strerror}."
+            " Set TMPDIR to a folder with room for them. Nothing was changed."
+        ) from error
     connection.execute(f"ALTER TABLE ledger.{table} ATTACH PARTITION {name} {span.bounds}")
     connection.execute("SELECT ledger.guard_partition(%s)", [name])
 

@@ -98,6 +98,11 @@ def _plan(
         )
     archived = sum(one.state is State.ARCHIVED for one in present)
     if archived:
+        if first and first < periods[0].first:
+            raise PartitioningError(
+                f"Expiry dates before {show_day(periods[0].first)} are in the archive. To give them"
+                " periods, run `pointbook db unarchive` first. Nothing was changed."
+            )
         first = periods[0].first
     elif not first:
         first = min(today, last, _earliest_expiry(connection, bool(present)) or today)

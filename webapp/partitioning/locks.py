@@ -9,11 +9,18 @@ import psycopg
 from webapp.database import migrations
 from webapp.database.connection import Connection
 from webapp.partitioning.catalogue import TABLES, PartitioningError, is_partitioned
+from webapp.partitioning.parents import OUTGOING
 
 WAIT_SECONDS = 30
 # Under the second after which PostgreSQL looks for a deadlock, and might end a write to break it.
 _ATTEMPT_MILLISECONDS = 500
 _PAUSE_SECONDS = 1.0
+# How someone's own foreign key, constraint or view stops a partition from being filled or moved.
+_OBSTRUCTED = (
+    psycopg.IntegrityError,
+    psycopg.errors.DatatypeMismatch,
+    psycopg.errors.DependentObjectsStillExist,
+)
 
 
 @contextmanager
@@ -27,6 +34,8 @@ def changing_layout(connection: Connection, command: str) -> Iterator[None]:
             yield
     except (psycopg.errors.LockNotAvailable, psycopg.errors.DeadlockDetected) as error:
         raise _busy() from error
+    except _OBSTRUCTED as error:
+        raise _obstructed(error) from error
 
 
 def lock_tables(connection: Connection, wait_seconds: float) -> None:
@@ -59,4 +68,16 @@ def _busy() -> PartitioningError:
     return PartitioningError(
         "The ledger is busy with long work, such as an import, a backup or a check run, so nothing"
         " was changed. Try again when that has finished, or give it more time with --wait."
+    )
+
+
+def _obstructed(error: psycopg.Error) -> PartitioningError:
+    cause = error.diag.message_primary
+    if isinstance(error, psycopg.errors.DependentObjectsStillExist):
+        # Only the detail names them, and it has the table where it stood at that moment.
+        cause = (error.diag.message_detail or "").replace(f"{OUTGOING}.", "ledger.")
+        cause = "; ".join(cause.splitlines())
+    return PartitioningError(
+        f"A constraint or a view is in the way: {cause}. If it is your own, drop it and try again."
+        " Nothing was changed."
     )
