@@ -33,6 +33,16 @@ def refusal(url, *arguments):
     return result.stderr
 
 
+def node_count(url):
+    with connect(url) as connection:
+        return fetch_value(connection, "SELECT count(*) FROM pg_dist_node")
+
+
+def on_node(port, url):
+    """The same database on another server."""
+    return cluster.node_url(port, url.rpartition("/")[2])
+
+
 @pytest.mark.parametrize(
     ("text", "shown"),
     [("worker-1", "worker-1:5432"), ("10.0.0.2:6432", "10.0.0.2:6432"), ("[::1]", "[::1]:5432")],
@@ -67,6 +77,74 @@ def test_without_workers_that_answer_nothing_is_distributed(single_url, workers)
     with connect(single_url) as connection:
         assert not is_distributed(connection)
         assert fetch_value(connection, "SELECT count(*) FROM pg_dist_node") == 0
+
+
+@pytest.mark.cluster
+def test_a_worker_that_holds_a_ledger_is_refused(postgres, single_url, workers):
+    other_url = on_node(postgres.worker_ports[0], single_url)
+    with connect(other_url) as other:
+        migrate(other)
+    message = refusal(single_url, "db", "distribute", *workers)
+    assert f"{postgres.worker_ports[0]} holds a ledger or belongs to a cluster" in message
+    assert node_count(single_url) == 0
+
+
+@pytest.mark.cluster
+def test_another_clusters_worker_is_refused_and_goes_on_working(books, database_url, workers):
+    with cluster.running_node() as port:
+        url = on_node(port, database_url)
+        with connect(cluster.node_url(port)) as admin:
+            admin.execute(f"CREATE DATABASE {books.connection.info.dbname}")
+        with connect(url) as connection:
+            migrate(connection)
+        message = refusal(url, "db", "distribute", *workers)
+    assert [books.of(member).grant(5).balance for member in "ABCD"] == [5] * 4
+    assert "belongs to a cluster" in message
+
+
+@pytest.mark.cluster
+def test_one_server_cannot_be_two_nodes(postgres, single_url, workers):
+    with connect(single_url) as connection:
+        own = f"{cluster.HOST}:{connection.info.port}"
+    first = postgres.worker_ports[0]
+    for name, known_as in ((own, own), (f"localhost:{first}", f"{cluster.HOST}:{first}")):
+        message = refusal(single_url, "db", "distribute", *workers, "--worker", name)
+        assert f"{name} is the same server as the node {known_as}" in message
+    assert node_count(single_url) == 0
+
+
+@pytest.mark.cluster
+@pytest.mark.parametrize("encoding", ["SQL_ASCII", "UTF8"])
+def test_a_worker_that_treats_text_differently_is_refused(postgres, single_url, workers, encoding):
+    name, port = single_url.rpartition("/")[2], postgres.worker_ports[1]
+    with connect(cluster.node_url(port)) as admin:
+        admin.execute(f"DROP DATABASE {name}")
+        admin.execute(
+            f"CREATE DATABASE {name} TEMPLATE template0 ENCODING {encoding}"
+            " LOCALE 'C' LOCALE_PROVIDER builtin"
+        )
+    message = refusal(single_url, "db", "distribute", *workers)
+    assert f"{port} has ENCODING '{encoding}' LC_COLLATE 'C'" in message
+    assert node_count(single_url) == 0
+
+
+@pytest.mark.cluster
+def test_an_address_that_is_not_the_coordinators_is_refused(postgres, single_url, workers):
+    with socket.socket() as closed:
+        closed.bind((cluster.HOST, 0))
+        for port in (closed.getsockname()[1], postgres.worker_ports[1]):
+            wrong = f"{cluster.HOST}:{port}"
+            message = refusal(single_url, "db", "distribute", workers[0], "--coordinator", wrong)
+            assert f"cannot reach the coordinator at {wrong}" in message
+    assert node_count(single_url) == 0
+
+
+@pytest.mark.cluster
+def test_a_worker_whose_number_would_not_fit_in_an_id_is_refused(single_url, workers):
+    with connect(single_url) as connection:
+        connection.execute("CREATE EXTENSION citus; SELECT setval('pg_dist_groupid_seq', 98)")
+    assert "numbers below 100" in refusal(single_url, "db", "distribute", *workers)
+    assert node_count(single_url) == 0
 
 
 @pytest.mark.cluster
