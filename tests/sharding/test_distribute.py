@@ -2,6 +2,8 @@
 
 import shutil
 import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -145,6 +147,63 @@ def test_a_worker_whose_number_would_not_fit_in_an_id_is_refused(single_url, wor
         connection.execute("CREATE EXTENSION citus; SELECT setval('pg_dist_groupid_seq', 98)")
     assert "numbers below 100" in refusal(single_url, "db", "distribute", *workers)
     assert node_count(single_url) == 0
+
+
+@pytest.mark.cluster
+def test_ids_too_high_for_a_node_to_count_on_from_are_refused(single_url, workers):
+    with connect(single_url) as connection:
+        connection.execute("SELECT setval('ledger.entry_id', %s)", [2**47 + 1])
+        assert "ids have reached" in refusal(single_url, "db", "distribute", *workers)
+        connection.execute("SELECT setval('ledger.entry_id', %s)", [2**47])
+    assert command_runner(single_url)("db", "distribute", *workers, "--shards=2").exit_code == 0
+    with connect(single_url) as connection:
+        assert Books(connection).grant(5).id // 100 == 2**47 + 1
+
+
+@pytest.mark.cluster
+def test_ones_own_foreign_key_to_the_ledger_is_named(single_url, workers):
+    with connect(single_url) as connection:
+        connection.execute("CREATE TABLE crm (member text REFERENCES ledger.member)")
+    assert "Drop crm_member_fkey on crm first" in refusal(single_url, "db", "distribute", *workers)
+
+
+@pytest.mark.cluster
+def test_a_workers_first_write_needs_no_other_worker(single_url, workers):
+    with cluster.running_node() as port:
+        with connect(cluster.node_url(port)) as admin:
+            admin.execute(f"CREATE DATABASE {single_url.rpartition('/')[2]}")
+        arguments = (workers[0], f"--worker={cluster.HOST}:{port}", "--shards=2")
+        assert command_runner(single_url)("db", "distribute", *arguments).exit_code == 0
+    with connect(single_url) as connection:
+        member = next(name for name in "ABCDEFGH" if cluster.node_of(connection, name) == 1)
+        assert Books(connection, member).grant(5).balance == 5
+
+
+@pytest.mark.cluster
+@pytest.mark.parametrize(
+    "first_step",
+    [
+        "SELECT ledger.lock_member('M1')",
+        "SELECT FROM ledger.settings",
+        "SELECT FROM ledger.all_deposit",
+        "LOCK TABLE ledger.valuation IN ROW EXCLUSIVE MODE",
+    ],
+)
+def test_work_that_is_under_way_does_not_deadlock_with_the_move(single_url, workers, first_step):
+    distribute = ("db", "distribute", *workers, "--shards=2")
+    with connect(single_url) as connection, ThreadPoolExecutor(1) as pool:
+        books = Books(connection)
+        books.grant(10)
+        with connection.transaction():
+            connection.execute(first_step)
+            moving = pool.submit(command_runner(single_url), *distribute)
+            is_waiting = "SELECT true FROM pg_locks WHERE NOT granted"
+            while not (moving.done() or fetch_value(connection, is_waiting)):
+                time.sleep(0.01)
+            books.spend(3)
+        assert moving.result().exit_code == 0, moving.result().stderr
+    with connect(single_url) as connection:
+        assert (is_distributed(connection), Books(connection).balance()) == (True, 7)
 
 
 @pytest.mark.cluster

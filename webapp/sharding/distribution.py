@@ -1,9 +1,10 @@
 """Moving a ledger's rows onto the workers."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from psycopg import sql
+from psycopg import errors, sql
 
 from webapp.audit.record import Action, record
 from webapp.database import migrations
@@ -20,6 +21,11 @@ COPIED_TABLE = "ledger.settings"
 # Citus commits in two phases only if it knows of a write on the coordinator, and every change
 # that has a part there is audited.
 _AUDIT_LOG = "office.audit_log"
+# Citus leaves each node 2^48 numbers, and its count starts at the ledger's last id.
+_HIGHEST_FIRST_COUNT = 2**47
+# Under the second after which PostgreSQL looks for a deadlock, and might end a write to break it.
+_LOCK_ATTEMPT_MILLISECONDS = 500
+_LOCK_PAUSE_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,9 @@ def distribute(
         raise ClusterError("The cluster has no workers. Name each with --worker HOST:PORT.")
     if shards and (present := sum(worker.shards for worker in before)) not in (0, shards):
         raise ClusterError(f"The ledger has {present} shards already, and keeps that number.")
+    if not is_distributed(connection):
+        _require_room_to_count(connection)
+        _require_no_outside_keys(connection)
     nodes.register(connection, workers, coordinator)
     with connection.transaction():
         migrations.lock_schema(connection)
@@ -61,6 +70,8 @@ def distribute(
         if moves_rows or after != before:
             detail = f"{show_count(len(after), 'worker')}: {', '.join(map(str, after))}"
             record(connection, actor, Action.DISTRIBUTE, detail)
+    # Starting a node's count takes an answer from every node, which a write must not need.
+    connection.execute("SELECT ledger.fence_ids()")
     if moves_rows:
         # Until a vacuum, the BRIN indexes know nothing of the copied rows.
         connection.execute(f"VACUUM ANALYZE {', '.join(SHARDED_TABLES)}")
@@ -75,9 +86,54 @@ def _require_unpartitioned(connection: Connection) -> None:
         )
 
 
+def _require_room_to_count(connection: Connection) -> None:
+    if (last_id := fetch_value(connection, "SELECT ledger.last_id()")) > _HIGHEST_FIRST_COUNT:
+        raise ClusterError(
+            f"This ledger's ids have reached {last_id:,}, and a cluster can go on only from"
+            f" {_HIGHEST_FIRST_COUNT:,} or less."
+        )
+
+
+def _require_no_outside_keys(connection: Connection) -> None:
+    """Citus would refuse them too, but only after the copy and without their names."""
+    keys = fetch_value(
+        connection,
+        "SELECT string_agg(format('%%I on %%s', conname, conrelid::regclass), ', ' ORDER BY oid)"
+        " FROM pg_constraint WHERE confrelid = ANY (%(moved)s::regclass[])"
+        " AND conrelid <> ALL (%(moved)s::regclass[])",
+        {"moved": [COPIED_TABLE, *SHARDED_TABLES]},
+    )
+    if keys:
+        raise ClusterError(
+            f"A foreign key cannot follow the ledger's rows to the workers. Drop {keys} first."
+        )
+
+
+def _lock_everything(connection: Connection) -> None:
+    """Others lock in every order, so it asks briefly and lets them by until it has them all."""
+    # Applying the functions replaces the views, and the triggers of tables that do not move.
+    names = fetch_value(
+        connection,
+        "SELECT string_agg(oid::regclass::text, ', ' ORDER BY oid) FROM pg_class"
+        " WHERE relkind IN ('r', 'v') AND relnamespace::regnamespace::text IN ('ledger', 'office')",
+    )
+    # This mode holds up no read or write, and waiting for it makes autovacuum give way.
+    connection.execute(f"LOCK TABLE {names} IN SHARE UPDATE EXCLUSIVE MODE")
+    while True:
+        try:
+            with connection.transaction():
+                connection.execute(f"SET LOCAL statement_timeout = {_LOCK_ATTEMPT_MILLISECONDS}")
+                connection.execute(f"LOCK TABLE {names}")
+                connection.execute("SET LOCAL statement_timeout = 0")
+        except errors.QueryCanceled:
+            time.sleep(_LOCK_PAUSE_SECONDS)
+        else:
+            return
+
+
 def _spread(connection: Connection, shards: int) -> None:
     tables = [COPIED_TABLE, *SHARDED_TABLES]
-    connection.execute(f"LOCK TABLE {', '.join(tables)}, {_AUDIT_LOG}")
+    _lock_everything(connection)
     _require_unpartitioned(connection)
     # For psql and BI tools. Pointbook's own connections ask for it themselves.
     connection.execute(
