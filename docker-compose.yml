@@ -9,7 +9,7 @@ x-citus-node: &citus-node
     POSTGRES_DB: pointbook
     POSTGRES_USER: pointbook
     POSTGRES_PASSWORD: "${POSTGRES_PASSWORD:?put a long random password in .env}"
-    # How each node signs in to the others.
+    # How each node signs in to the others. Citus's image keeps it set, unlike PostgreSQL's own.
     PGPASSWORD: "${POSTGRES_PASSWORD:?put a long random password in .env}"
   shm_size: 256mb
   healthcheck:
