@@ -1,6 +1,5 @@
-"""Having the ledger's tables to oneself, without keeping everyone else waiting for that."""
+"""The transaction and the locks in which partitions change."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,13 +7,11 @@ import psycopg
 
 from webapp.database import migrations
 from webapp.database.connection import Connection
+from webapp.database.locks import ATTEMPT_MILLISECONDS, lock_in_attempts
 from webapp.partitioning.catalogue import TABLES, PartitioningError, is_partitioned
 from webapp.partitioning.parents import OUTGOING
 
 WAIT_SECONDS = 30
-# Under the second after which PostgreSQL looks for a deadlock, and might end a write to break it.
-_ATTEMPT_MILLISECONDS = 500
-_PAUSE_SECONDS = 1.0
 # How someone's own foreign key, constraint or view stops a partition from being filled or moved.
 _OBSTRUCTED = (
     psycopg.IntegrityError,
@@ -39,29 +36,14 @@ def changing_layout(connection: Connection, command: str) -> Iterator[None]:
 
 
 def lock_tables(connection: Connection, wait_seconds: float) -> None:
-    """Others queue behind a lock that is waited for, so it asks briefly and lets them by."""
-    deadline = time.monotonic() + wait_seconds
     # A write locks its member first.
     names = [f"ledger.{table}" for table in ("member", "withdraw", *TABLES)]
     if is_partitioned(connection):
         names += [f"archive.{table}" for table in TABLES]
-    lock = f"LOCK TABLE {', '.join(names)}"
-    # This mode holds up no read or write, and waiting for it makes autovacuum give way.
     connection.execute(f"SET LOCAL lock_timeout = {max(round(wait_seconds * 1000), 1)}")
-    connection.execute(f"{lock} IN SHARE UPDATE EXCLUSIVE MODE")
-    while True:
-        try:
-            with connection.transaction():
-                connection.execute(f"SET LOCAL statement_timeout = {_ATTEMPT_MILLISECONDS}")
-                connection.execute(lock)
-                connection.execute("SET LOCAL statement_timeout = 0")
-        except psycopg.errors.QueryCanceled:
-            if time.monotonic() + _PAUSE_SECONDS >= deadline:
-                raise _busy() from None
-            time.sleep(_PAUSE_SECONDS)
-        else:
-            connection.execute(f"SET LOCAL lock_timeout = {_ATTEMPT_MILLISECONDS}")
-            return
+    if not lock_in_attempts(connection, names, wait_seconds):
+        raise _busy()
+    connection.execute(f"SET LOCAL lock_timeout = {ATTEMPT_MILLISECONDS}")
 
 
 def _busy() -> PartitioningError:

@@ -1,14 +1,14 @@
 """Moving a ledger's rows onto the workers."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from psycopg import errors, sql
+from psycopg import sql
 
 from webapp.audit.record import Action, record
 from webapp.database import migrations
 from webapp.database.connection import Connection, fetch_value, is_distributed
+from webapp.database.locks import lock_in_attempts
 from webapp.partitioning.catalogue import is_partitioned
 from webapp.sharding import nodes
 from webapp.sharding.nodes import Address, ClusterError, Worker
@@ -23,9 +23,6 @@ COPIED_TABLE = "ledger.settings"
 _AUDIT_LOG = "office.audit_log"
 # Citus leaves each node 2^48 numbers, and its count starts at the ledger's last id.
 _HIGHEST_FIRST_COUNT = 2**47
-# Under the second after which PostgreSQL looks for a deadlock, and might end a write to break it.
-_LOCK_ATTEMPT_MILLISECONDS = 500
-_LOCK_PAUSE_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -110,25 +107,13 @@ def _require_no_outside_keys(connection: Connection) -> None:
 
 
 def _lock_everything(connection: Connection) -> None:
-    """Others lock in every order, so it asks briefly and lets them by until it has them all."""
-    # Applying the functions replaces the views, and the triggers of tables that do not move.
+    """Applying the functions replaces the views, and the triggers of tables that do not move."""
     names = fetch_value(
         connection,
-        "SELECT string_agg(oid::regclass::text, ', ' ORDER BY oid) FROM pg_class"
+        "SELECT array_agg(oid::regclass::text ORDER BY oid) FROM pg_class"
         " WHERE relkind IN ('r', 'v') AND relnamespace::regnamespace::text IN ('ledger', 'office')",
     )
-    # This mode holds up no read or write, and waiting for it makes autovacuum give way.
-    connection.execute(f"LOCK TABLE {names} IN SHARE UPDATE EXCLUSIVE MODE")
-    while True:
-        try:
-            with connection.transaction():
-                connection.execute(f"SET LOCAL statement_timeout = {_LOCK_ATTEMPT_MILLISECONDS}")
-                connection.execute(f"LOCK TABLE {names}")
-                connection.execute("SET LOCAL statement_timeout = 0")
-        except errors.QueryCanceled:
-            time.sleep(_LOCK_PAUSE_SECONDS)
-        else:
-            return
+    lock_in_attempts(connection, names)
 
 
 def _spread(connection: Connection, shards: int) -> None:
