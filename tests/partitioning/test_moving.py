@@ -1,5 +1,7 @@
 """Exports, backups and roles take in the archive."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from tests.ledger.refusing import refused
@@ -7,8 +9,11 @@ from tests.partitioning.story import figures
 from tests.support.books import SETTABLE_CLOCK, Books
 from tests.support.cli import command_runner
 from tests.support.roles import database_role
+from tests.support.standby import wait_until
+from webapp.backups.saving import back_up
 from webapp.database.connection import connect, fetch_value
 from webapp.partitioning.catalogue import is_partitioned, list_partitions
+from webapp.partitioning.layout import partition
 
 
 def test_an_export_is_that_of_the_plain_ledger(postgres, stages, pointbook, tmp_path):
@@ -68,3 +73,19 @@ def test_someone_elses_schema_named_archive_is_left_alone(
     with connect(database_url) as restored:
         assert fetch_value(restored, "TABLE archive.letters") == "Kept"
         assert not is_partitioned(restored)
+
+
+@pytest.mark.parametrize("stage", ["plain"])
+def test_a_backup_that_starts_during_partitioning_waits_and_has_the_partitions(
+    database_url, connection, empty_database_url, tmp_path
+):
+    is_awaited = "SELECT bool_or(pg_backend_pid() = ANY (pg_blocking_pids(pid))) FROM pg_locks"
+    with ThreadPoolExecutor() as threads:
+        with connection.transaction():
+            partition(connection, actor="test")
+            backup = threads.submit(back_up, database_url, tmp_path / "backup", actor="test")
+            wait_until(lambda: fetch_value(connection, is_awaited))
+        backup.result()
+    assert command_runner(empty_database_url)("db", "restore", tmp_path / "backup").exit_code == 0
+    with connect(empty_database_url) as copy:
+        assert (is_partitioned(copy), Books(copy).violations()) == (True, {})

@@ -41,6 +41,8 @@ def back_up(url: str, path: Path, *, actor: str, overwrite: bool = False) -> Lab
         record(connection, actor, Action.BACK_UP)
         connection.execute("SET statement_timeout = 0; SET idle_in_transaction_session_timeout = 0")
         with snapshot(connection):
+            # Before the snapshot is taken, so that it comes after any change of partitions.
+            connection.execute("LOCK TABLE ledger.member IN ACCESS SHARE MODE")
             shared = fetch_value(connection, "SELECT pg_export_snapshot()")
             label = _describe(connection)
             schemas = (f"--schema={name}" for name in own_schemas(connection))
