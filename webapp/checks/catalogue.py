@@ -117,7 +117,7 @@ CHECKS = (
         "caches_match_ledger",
         "Cached balances match the ledger",
         "Each grant's remainder and each member's balance equal what the three tables give.",
-        _REBUILD,
+        f"{_REBUILD} An archived grant has to come back first, with `pointbook db unarchive`.",
     ),
     Check(
         "totals_match_ledger",

@@ -87,8 +87,6 @@ def _begin(connection: Connection, actor: str, plan: Plan) -> int:
                 for position, check in enumerate(checks_for(plan.after_id))
             ],
         )
-        if plan.rebuilds_caches:
-            record(connection, actor, Action.REBUILD_CACHES, f"At the start of check run {run_id}")
     return run_id
 
 
@@ -106,6 +104,9 @@ def _complete(database_url: str, connection: Connection, run_id: int) -> Run:
     try:
         if run.rebuilds_caches:
             rebuild_caches(connection)
+            # Afterwards, since a replica that has this line is taken to have the new totals.
+            detail = f"At the start of check run {run_id}"
+            record(connection, run.actor, Action.REBUILD_CACHES, detail)
         advance_totals(connection)
         through_id = _scan(database_url, connection, run)
     except (psycopg.Error, PointbookError) as failure:
