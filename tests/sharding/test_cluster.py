@@ -18,6 +18,7 @@ from webapp.audit.record import Action, record
 from webapp.checks.catalogue import CHECKS_BY_NAME, find_violations
 from webapp.closing.close import close_through
 from webapp.database.connection import connect, fetch_value
+from webapp.database.roles import Access, RoleError, grant_access
 from webapp.ledger.refusals import RefusalError
 from webapp.reports.cohorts import by_category
 from webapp.reports.entries import entry_page
@@ -276,3 +277,11 @@ def test_a_worker_added_later_takes_members_over_and_is_missed_when_it_is_down(
     ):
         with pytest.raises(psycopg.Error, match=str(port)):
             needs_it()
+
+
+def test_a_role_that_only_the_coordinator_has_is_refused_with_the_remedy(connection):
+    with connection.transaction(force_rollback=True):
+        connection.execute("SET LOCAL citus.enable_create_role_propagation = off")
+        connection.execute("CREATE ROLE only_here")
+        with pytest.raises(RoleError, match="Create it on each worker"):
+            grant_access(connection, "only_here", Access.REPORTS)

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 
-from webapp.database.connection import Connection, fetch_value
+from webapp.database.connection import Connection, fetch_value, is_distributed
 from webapp.database.migrations import act_as_owner, lock_schema
 from webapp.errors import PointbookError
 
@@ -28,6 +28,11 @@ _CAN_DO_MORE = """
         OR %(access)s = 'reports' AND has_any_column_privilege(r.oid, 'office.staff', 'SELECT')
     )
 """
+_SOME_NODE_LACKS = """
+    SELECT bool_or(found = '0') FROM ledger_cluster.ask_nodes(
+        format('SELECT count(*) FROM pg_roles WHERE rolname = %%L', %s::text)
+    ) found
+"""
 
 
 def grant_access(connection: Connection, role: str, access: Access) -> None:
@@ -36,6 +41,10 @@ def grant_access(connection: Connection, role: str, access: Access) -> None:
         _prepare(connection, "db grant")
         if not fetch_value(connection, "SELECT true FROM pg_roles WHERE rolname = %s", [role]):
             raise RoleError(f"There is no role {role!r}. Create it first, as with `createuser`.")
+        if is_distributed(connection) and fetch_value(connection, _SOME_NODE_LACKS, [role]):
+            raise RoleError(
+                f"The role {role} is missing on part of the cluster. Create it on each worker too."
+            )
         if role == fetch_value(connection, "SELECT current_user"):
             raise RoleError(f"The role {role} owns the ledger. Create another role for this.")
         values = {"role": role, "access": access.value}
