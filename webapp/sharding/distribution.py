@@ -12,6 +12,7 @@ from webapp.database.locks import lock_in_attempts
 from webapp.partitioning.catalogue import is_partitioned
 from webapp.sharding import nodes
 from webapp.sharding.nodes import Address, ClusterError, Worker
+from webapp.sharding.registration import register
 from webapp.wording import show_count
 
 DEFAULT_SHARDS = 32
@@ -54,7 +55,7 @@ def distribute(
     if not is_distributed(connection):
         _require_room_to_count(connection)
         _require_no_outside_keys(connection)
-    nodes.register(connection, workers, coordinator)
+    register(connection, workers, coordinator)
     with connection.transaction():
         migrations.lock_schema(connection)
         migrations.prepare_cluster_changes(connection)
