@@ -101,8 +101,8 @@ def is_standby(connection, _source=None):
     return fetch_value(connection, "SELECT pg_is_in_recovery()")
 
 
-def sheet(visitor):
-    page = visitor.get(SHEET, buffered=True)
+def sheet(visitor, url=SHEET):
+    page = visitor.get(url, buffered=True)
     return page.stats()["Points outstanding"], page.text("#source")
 
 
@@ -216,18 +216,24 @@ def test_entries_that_a_restore_discarded_are_not_shown(
             assert replica.read(restored, granted) == (100, Fallback.PAST_DIFFERS)
 
 
-def test_a_replica_reports_and_checks_an_archive(database_url, books, replica, standby):
+def test_a_replica_reports_and_checks_an_archive(database_url, books, finance, replica, standby):
     def march(reading, source):
         return balance_sheet(reading, date(2025, 3, 31)), source.fallback
 
-    owner = books.connection
+    owner, june = books.connection, f"{SHEET}?as_of=2025-06-30"
     books.on("2026-01-10")
     close_through(database_url, date(2025, 12, 1), "test")
     before = balance_sheet(owner, date(2025, 3, 31))
     partition(owner, actor="test", last=date(2026, 1, 1))
+    standby.catch_up()
+    assert sheet(finance, june) == ("70", FRESH)
     with standby.paused():
-        archive(owner, actor="test")
+        assert [one.span.name for one in archive(owner, actor="test")] == ["earlier", "2025"]
         assert replica.read(owner, march) == (before, Fallback.PAST_DIFFERS)
+        points, source = sheet(finance, june)
+        assert (points, source[: len(FROM_PRIMARY)]) == ("70", FROM_PRIMARY)
+    standby.catch_up()
+    assert sheet(finance, june) == ("70", FRESH)
     assert fetch_value(owner, "SELECT sum(amount) FROM archive.deposit") == 100
     assert replica.read(owner, march) == (before, None)
     run = runner.run_checks(database_url, "test", Scope.FULL)
@@ -361,28 +367,6 @@ def test_a_check_run_waits_for_the_replica_and_then_scans_it(
         run = runner.run_checks(database_url, "test", Scope.FULL)
     assert (run.status, run.scanned, scanned) == (Status.FAILED, "replica", {True})
     assert "scanned the replica" in finance.get(f"/integrity/runs/{run.id}").text("#source")
-
-
-def test_a_replica_follows_the_ledger_into_partitions_and_the_archive(
-    database_url, connection, books, finance, standby
-):
-    def figures():
-        page = finance.get(f"{SHEET}?as_of=2025-06-30", buffered=True)
-        return page.stats()["Points outstanding"], page.text("#source")
-
-    books.on("2026-02-10")
-    close_through(database_url, date(2026, 1, 1), "test")
-    partition(connection, actor="test")
-    standby.catch_up()
-    assert figures() == ("70", FRESH)
-    with standby.paused():
-        assert [one.span.name for one in archive(connection, actor="test")] == ["earlier", "2025"]
-        points, source = figures()
-        assert (points, source[: len(FROM_PRIMARY)]) == ("70", FROM_PRIMARY)
-    standby.catch_up()
-    assert figures() == ("70", FRESH)
-    run = runner.run_checks(database_url, "test", Scope.FULL)
-    assert (run.status, run.scanned) == (Status.PASSED, "replica")
 
 
 def test_a_month_cannot_close_on_what_a_stalled_replica_shows(

@@ -2,7 +2,6 @@
 
 import shutil
 import socket
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -12,6 +11,7 @@ from tests.support.books import Books
 from tests.support.cli import command_runner
 from tests.support.filled import fill, reports_of, rows_of, today_in
 from tests.support.roles import database_role
+from tests.support.standby import wait_until
 from webapp import resources
 from webapp.database.connection import connect, fetch_value, is_distributed
 from webapp.database.migrations import migrate
@@ -35,9 +35,12 @@ def refusal(url, *arguments):
     return result.stderr
 
 
-def node_count(url):
+def unfit(url, *options):
+    """What `db distribute` says when it refuses a node. It has to leave none registered."""
+    message = refusal(url, "db", "distribute", *options)
     with connect(url) as connection:
-        return fetch_value(connection, "SELECT count(*) FROM pg_dist_node")
+        assert fetch_value(connection, "SELECT count(*) FROM pg_dist_node") == 0
+    return message
 
 
 def on_node(port, url):
@@ -86,9 +89,8 @@ def test_a_worker_that_holds_a_ledger_is_refused(postgres, single_url, workers):
     other_url = on_node(postgres.worker_ports[0], single_url)
     with connect(other_url) as other:
         migrate(other)
-    message = refusal(single_url, "db", "distribute", *workers)
+    message = unfit(single_url, *workers)
     assert f"{postgres.worker_ports[0]} holds a ledger or belongs to a cluster" in message
-    assert node_count(single_url) == 0
 
 
 @pytest.mark.cluster
@@ -110,9 +112,8 @@ def test_one_server_cannot_be_two_nodes(postgres, single_url, workers):
         own = f"{cluster.HOST}:{connection.info.port}"
     first = postgres.worker_ports[0]
     for name, known_as in ((own, own), (f"localhost:{first}", f"{cluster.HOST}:{first}")):
-        message = refusal(single_url, "db", "distribute", *workers, "--worker", name)
+        message = unfit(single_url, *workers, "--worker", name)
         assert f"{name} is the same server as the node {known_as}" in message
-    assert node_count(single_url) == 0
 
 
 @pytest.mark.cluster
@@ -125,9 +126,8 @@ def test_a_worker_that_treats_text_differently_is_refused(postgres, single_url, 
             f"CREATE DATABASE {name} TEMPLATE template0 ENCODING {encoding}"
             " LOCALE 'C' LOCALE_PROVIDER builtin"
         )
-    message = refusal(single_url, "db", "distribute", *workers)
+    message = unfit(single_url, *workers)
     assert f"{port} has ENCODING '{encoding}' LC_COLLATE 'C'" in message
-    assert node_count(single_url) == 0
 
 
 @pytest.mark.cluster
@@ -136,17 +136,15 @@ def test_an_address_that_is_not_the_coordinators_is_refused(postgres, single_url
         closed.bind((cluster.HOST, 0))
         for port in (closed.getsockname()[1], postgres.worker_ports[1]):
             wrong = f"{cluster.HOST}:{port}"
-            message = refusal(single_url, "db", "distribute", workers[0], "--coordinator", wrong)
+            message = unfit(single_url, workers[0], "--coordinator", wrong)
             assert f"cannot reach the coordinator at {wrong}" in message
-    assert node_count(single_url) == 0
 
 
 @pytest.mark.cluster
 def test_a_worker_whose_number_would_not_fit_in_an_id_is_refused(single_url, workers):
     with connect(single_url) as connection:
         connection.execute("CREATE EXTENSION citus; SELECT setval('pg_dist_groupid_seq', 98)")
-    assert "numbers below 100" in refusal(single_url, "db", "distribute", *workers)
-    assert node_count(single_url) == 0
+    assert "numbers below 100" in unfit(single_url, *workers)
 
 
 @pytest.mark.cluster
@@ -198,8 +196,7 @@ def test_work_that_is_under_way_does_not_deadlock_with_the_move(single_url, work
             connection.execute(first_step)
             moving = pool.submit(command_runner(single_url), *distribute)
             is_waiting = "SELECT true FROM pg_locks WHERE NOT granted"
-            while not (moving.done() or fetch_value(connection, is_waiting)):
-                time.sleep(0.01)
+            wait_until(lambda: moving.done() or fetch_value(connection, is_waiting))
             books.spend(3)
         assert moving.result().exit_code == 0, moving.result().stderr
     with connect(single_url) as connection:
