@@ -61,6 +61,8 @@ LANGUAGE sql IMMUTABLE AS $$
         ('office.check_result',      'INSERT, UPDATE', NULL),
         ('office.import_run',        'INSERT, UPDATE', NULL),
         ('office.import_file',       'INSERT', NULL),
+        ('office.imported_row',      'INSERT, DELETE', NULL),
+        ('office.import_answers',    'INSERT, UPDATE, DELETE', NULL),
         ('office.upload',            'INSERT, UPDATE, DELETE', NULL),
         ('office.upload_file',       'INSERT, UPDATE, DELETE', NULL),
         ('office.upload_chunk',      'INSERT, DELETE', NULL)

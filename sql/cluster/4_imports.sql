@@ -12,7 +12,8 @@ BEGIN
     FOR queued IN
         SELECT * FROM jsonb_to_recordset(p_rows) AS q (
             source integer, number integer, member text, kind text, points numeric, at timestamptz,
-            expires_on date, reference text, reverses text, category text, note text, name text, email text
+            expires_on date, reference text, reverses text, category text, note text, name text, email text,
+            expired_so_far numeric
         )
     LOOP
         moved := NULL;
@@ -49,7 +50,7 @@ BEGIN
         FROM (SELECT count(*) FROM ledger.member m WHERE m.user_id = any_member) on_their_node;
 
         UPDATE pg_temp.import_row r
-        SET faults = jsonb_build_array(jsonb_build_object('field', o.field, 'cause', o.cause))
+        SET faults = office.fault(o.field, '%s', o.cause)
         FROM jsonb_to_recordset(outcomes) o (source integer, number integer, field text, cause text)
         WHERE o.cause IS NOT NULL AND (r.source, r.number) = (o.source, o.number);
         RETURN QUERY SELECT o.source, o.kind, o.moved

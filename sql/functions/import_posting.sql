@@ -24,6 +24,88 @@ BEGIN
     RETURN entry_id;
 END $$;
 
+-- "All that is left" of an order that has several lines would reach only the first.
+CREATE OR REPLACE FUNCTION office.require_one_line(p_user text, p_kind text, p_reference text)
+RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    member_id text := ledger.member_id(p_user);
+    other text;
+BEGIN
+    IF p_kind = 'cancel' THEN
+        SELECT min(w.reference) INTO other FROM ledger.withdraw w
+        WHERE w.user_id = member_id AND w.reference > p_reference || '#' AND w.reference < p_reference || '$'
+            AND w.kind = 'spend' AND starts_with(w.actor, 'import:');
+    ELSE
+        SELECT min(d.reference) INTO other FROM ledger.all_deposit d
+        WHERE d.user_id = member_id AND d.reference > p_reference || '#' AND d.reference < p_reference || '$'
+            AND starts_with(d.actor, 'import:');
+    END IF;
+    IF other IS NOT NULL THEN
+        PERFORM ledger.refuse(
+            'invalid_points', 'This order has several lines, such as "%s". Give each a row, with its points.', other
+        );
+    END IF;
+END $$;
+
+-- Revokes p_points of whatever a member holds, for a row that names no grant: first of the grant
+-- that has p_reference, then of those that expire first. p_expires_on and p_after narrow which.
+CREATE OR REPLACE FUNCTION office.take_points(
+    p_user text, p_points numeric, p_reason text, p_reference text, p_expires_on date, p_note text,
+    p_actor text, p_at timestamptz, p_after date = '-infinity'
+) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    account ledger.member := ledger.lock_member(p_user);
+    taken_at timestamptz := ledger.entry_time(account, p_at, p_actor);
+    taken_on date := ledger.business_date(taken_at);
+    needed bigint := ledger.whole_points(p_points);
+    source record;
+BEGIN
+    FOR source IN
+        SELECT d.id, d.remaining FROM ledger.deposit d
+        WHERE d.user_id = account.user_id AND d.expiration_date >= taken_on AND d.remaining > 0
+            AND d.created_at <= taken_at AND coalesce(d.expiration_date = p_expires_on, true)
+            AND d.expiration_date > p_after
+        ORDER BY d.reference = p_reference IS NOT TRUE, d.expiration_date, d.id
+    LOOP
+        needed := needed - (ledger.revoke(
+            account.user_id, source.id, p_reason, least(needed, source.remaining),
+            p_actor => p_actor, p_note => coalesce(p_note, p_reference), p_at => p_at
+        )).revoked;
+        IF needed = 0 THEN
+            RETURN;
+        END IF;
+    END LOOP;
+    PERFORM ledger.refuse(
+        'insufficient_points', 'Not enough points: %s to take, and %s available on %s.',
+        ledger.show(p_points), ledger.show(p_points - needed), ledger.show(taken_on)
+    );
+END $$;
+
+-- An expiry row says that points ran out. Those that their grants' dates have not ended are revoked,
+-- and it answers with their number.
+CREATE OR REPLACE FUNCTION office.post_expiry(p_row record, p_actor text) RETURNS bigint
+LANGUAGE plpgsql AS $$
+DECLARE
+    cause CONSTANT text := 'Expired in the imported history';
+    member_id text := (ledger.lock_member(p_row.member)).user_id;
+    ended_by date := ledger.business_date(coalesce(p_row.at, ledger.clock()));
+    ended bigint;
+    still_valid bigint;
+BEGIN
+    SELECT coalesce(sum(d.remaining), 0) INTO ended FROM ledger.all_deposit d
+    WHERE d.user_id = member_id AND d.expiration_date <= ended_by;
+    SELECT least(ledger.whole_points(p_row.points), p_row.expired_so_far - ended - coalesce(sum(w.amount), 0))
+    INTO still_valid
+    FROM ledger.withdraw w WHERE w.user_id = member_id AND w.deposit_id IS NOT NULL AND w.reason = cause;
+    IF still_valid > 0 THEN
+        PERFORM office.take_points(
+            member_id, still_valid, cause, p_row.reference, NULL, p_row.note, p_actor, p_row.at,
+            p_after => ended_by
+        );
+    END IF;
+    RETURN greatest(still_valid, 0);
+END $$;
+
 -- Posts one queued row. Answers with the points that moved, or NULL if the ledger had it already.
 CREATE OR REPLACE FUNCTION office.post_import_row(p_row record, p_actor text) RETURNS bigint
 LANGUAGE plpgsql AS $$
@@ -32,6 +114,9 @@ DECLARE
     moved bigint;
     member_id text;
 BEGIN
+    IF p_row.points IS NULL AND p_row.kind IN ('cancel', 'revoke') THEN
+        PERFORM office.require_one_line(p_row.member, p_row.kind, p_row.reverses);
+    END IF;
     CASE p_row.kind
     WHEN 'grant' THEN
         replayed := (ledger.grant_points(
@@ -62,6 +147,14 @@ BEGIN
             p_actor => p_actor, p_note => CASE WHEN length(p_row.note) > 200 THEN p_row.note END,
             p_at => p_row.at
         ) r;
+    WHEN 'deduct' THEN
+        PERFORM office.take_points(
+            p_row.member, p_row.points, 'Imported', p_row.reference, p_row.expires_on, p_row.note,
+            p_actor, p_row.at
+        );
+        moved := p_row.points;
+    WHEN 'expire' THEN
+        moved := office.post_expiry(p_row, p_actor);
     END CASE;
     IF replayed THEN
         RETURN NULL;
@@ -76,8 +169,8 @@ BEGIN
     RETURN moved;
 END $$;
 
--- Posts a stretch of the queue in batches, and raises the first error. A cancel or a revoke row ends
--- its member's share of one batch, and is posted before the next.
+-- Posts a stretch of the queue in batches, and raises the first error. Any row but a grant or a spend
+-- ends its member's share of one batch, and is posted before the next.
 --
 -- The tables may be empty when the ledger's plans are cached and huge before the transaction ends,
 -- so sequential scans are ruled out.
@@ -92,8 +185,8 @@ BEGIN
     FOR step IN
         SELECT is_correction, array_agg(q ORDER BY (q).turn) AS rows
         FROM (
-            SELECT q, q.kind IN ('cancel', 'revoke') AS is_correction,
-                   count(*) FILTER (WHERE q.kind IN ('cancel', 'revoke'))
+            SELECT q, q.kind NOT IN ('grant', 'spend') AS is_correction,
+                   count(*) FILTER (WHERE q.kind NOT IN ('grant', 'spend'))
                        OVER (PARTITION BY q.member ORDER BY q.turn) AS corrections_so_far
             FROM pg_temp.import_queue q WHERE q.turn BETWEEN p_first AND p_last
         ) rows
@@ -136,9 +229,7 @@ BEGIN
         EXCEPTION WHEN SQLSTATE 'PB000' THEN
             GET STACKED DIAGNOSTICS refusal = CONSTRAINT_NAME, cause = MESSAGE_TEXT;
             UPDATE pg_temp.import_row r
-            SET faults = jsonb_build_array(
-                jsonb_build_object('field', office.refused_field(refusal), 'cause', cause)
-            )
+            SET faults = office.fault(office.refused_field(refusal), '%s', cause)
             WHERE (r.source, r.number) = (queued.source, queued.number);
         END;
     END LOOP;

@@ -111,9 +111,9 @@ def test_columns_can_be_chosen_by_title_or_number_or_left_out(rows):
 @pytest.mark.parametrize(
     ("content", "option"),
     [
-        ("who,points\nM1,5\n", "member=TITLE"),
+        ("who,points\nM1,5\n", "member=who"),
         ("member,points,Points\nM1,5,6\n", "points=2"),
-        ("member,points,Expires after\nM1,5,2030-01-01\n", "expires_on=Expires after"),
+        ("member,points,Frist\nM1,5,2030-01-01\n", "date=Frist"),
         ("member,points,What\nM1,5,earn\nM1,2,redeem\n", "type=What"),
     ],
 )

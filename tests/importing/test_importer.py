@@ -219,9 +219,9 @@ def test_a_row_rejected_for_its_status_stays_rejected_until_that_is_mended(load,
     assert counts(load(tmp_path / "rejects.csv")) == (0, 0, 1)
 
 
-def test_a_problem_with_the_points_names_the_files_two_columns(load):
+def test_a_problem_with_the_points_names_the_files_own_column(load):
     [problem] = load("member,Credit,Debit\nM1,,1.5\n").problems
-    assert (problem.column, problem.value) == ("Credit / Debit", "1.5")
+    assert (problem.column, problem.value) == ("Debit", "1.5")
 
 
 def test_only_an_import_that_posts_is_numbered_and_audited(load, connection):

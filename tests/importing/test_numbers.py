@@ -53,7 +53,6 @@ def test_with_no_type_column_a_negative_amount_is_a_spend(rows, value):
     ("value", "cause"),
     [
         ("1.5", "whole number"),
-        ("0", "at least 1"),
         ("1000000000001", "at most 1,000,000,000,000"),
         ("9" * 5000, "not a number"),
         ("NaN", "not a number"),

@@ -50,7 +50,7 @@ def test_open_loyaltys_cancelled_transfers_are_skipped(read):
         Row("m1", "grant", 100, expires_on=date(2025, 12, 31), reference="t1"),
         Skip("marked cancelled"),
         Row("m1", "spend", 30, reference="t3"),
-        Skip("an expiry, which the ledger works out itself"),
+        Row("m1", "expire", 30, reference="t4"),
     ]
 
 
@@ -101,10 +101,14 @@ def test_a_cancel_whose_status_is_cancelled_is_still_a_cancel(rows):
         ("member,type,points\nM1,grant,-5", "points", "cannot be negative"),
         ("member,type,points\nM1,spend,-5\nM1,spend,5", "points", "others in the file are not"),
         ("member,type,points\nM1,cancel,", "reverses", "reference of its spend"),
-        ("member,type,points\nM1,expire,5", "type", "the file gives none"),
+        ("member,type,points,reverses\nM1,refund,-5,s1", "points", "cannot be negative"),
         ("member,points,status\nM1,5,pending", "status", "cannot be spent"),
-        ("member,points,expired\nM1,5,2024-01-01", "expired", "true or false"),
-        ("member,earned,spent\nM1,5,6", "points", "not both"),
+        ("member,points,expired\nM1,5,maybe", "expired", "true or false"),
+        ("member,earned,spent\nM1,-5,", "earned", "cannot be negative"),
+        ("member,type,earned,spent\nM1,redeem,5,", "type", "contradicts the column"),
+        ("member,type,points\nM1,grant,0", "points", "at least 1"),
+        ("member,Points balance\nM1,-5", "points", "balance cannot be negative"),
+        ("member,year,month,points\nM1,2025,13,5", "month", "not a month"),
         ("member,points\n#N/A,5", "member", "a spreadsheet's error"),
         ("member,points\n,5", "member", "names no member"),
         ("email,points\nann,5", "email", "not an e-mail address"),

@@ -86,7 +86,7 @@ def test_confirming_twice_imports_once_even_when_repeats_are_allowed(upload, boo
 
 
 def test_a_dry_run_cannot_be_confirmed_once_the_choices_have_changed(upload, books):
-    first = dry_run(upload("member,points,bonus\nM1,5,70\n"))
+    first = dry_run(upload("member,points,Order total\nM1,5,70\n"))
     second = dry_run(first.follow("Change how"), **{"columns-1": "", "columns-2": "points"})
     assert first.submit("Import 1 row").rows("Totals") == [["Grants", "1", "70"]]
     assert books.row_counts()["member"] == 0
@@ -95,37 +95,29 @@ def test_a_dry_run_cannot_be_confirmed_once_the_choices_have_changed(upload, boo
 
 
 @pytest.mark.parametrize(
-    ("file", "control", "answer", "points"),
+    ("file", "control", "points"),
     [
-        ("member,points,expires_on\nM1,5,01/02/2999\n", "Date order", {"date_order": "mdy"}, "5"),
-        ("member,points\nM1,1.000\n", "Number style", {"number_style": "1.000,0"}, "1,000"),
-        (
-            "member,points,name\nM1,5,Иван Петров\n".encode("cp1251"),
-            "Encoding",
-            {"encoding": "cp1251"},
-            "5",
-        ),
-        ("member,points,Expires after\nM1,5,soon\n", "Columns", {"columns-2": ""}, "5"),
-        ("member,points,Points\nM1,5,6\n", "Columns", {"columns-2": "points"}, "6"),
+        ("member,points,expires_on\nM1,5,01/02/2999\n", {"date_order": "mdy"}, "5"),
+        ("member,points\nM1,1.000\n", {"number_style": "1.000,0"}, "1,000"),
+        ("member,points,name\nM1,5,Иван Петров\n".encode("cp1251"), {"encoding": "cp1251"}, "5"),
+        ("member,points,Points\nM1,5,6\n", {"columns-1": "", "columns-2": "points"}, "6"),
         (
             "Our points, today\nWho,How many,Shop\nM1,5,Ginza\n",
-            "Columns",
             {"columns-0": "member", "columns-1": "points"},
             "5",
         ),
     ],
 )
-def test_a_file_in_doubt_names_the_control_that_settles_it(upload, file, control, answer, points):
+def test_a_doubt_can_also_be_settled_by_the_files_own_controls(upload, file, control, points):
     page = dry_run(upload(file))
-    assert f"Settle it under {control}." in page.text(".notice")
-    assert page.html.select_one(page.link(control))
-    assert dry_run(page, **answer).rows("Totals") == [["Grants", "1", points]]
+    assert page.text("#questions h2") == "1 question"
+    assert dry_run(page, **control).rows("Totals") == [["Grants", "1", points]]
 
 
 def test_changing_one_column_does_not_wave_through_a_doubt_about_another(upload):
     page = upload("Who,points,What\nM1,5,earn\nM1,2,redeem\n")
     page = dry_run(page, **{"columns-0": "member"})
-    assert "may or may not hold each row's type" in page.text(".notice")
+    assert "may or may not hold each row's type" in page.text("#questions")
 
 
 def test_a_workbooks_sheet_is_chosen_from_a_list(upload):
@@ -250,5 +242,83 @@ def test_a_file_named_as_spends_asks_what_its_rows_are(admin, books):
     books.grant(100)
     files = [(io.BytesIO(b"member,points\nM1,40\n"), "spends.csv")]
     page = admin.post("/admin/imports", {"files": files, "csrf_token": admin.csrf_token()})
-    assert "Settle it under The rows are" in page.text(".notice")
+    assert "suggests spends" in page.text("#questions")
     assert dry_run(page, untyped_rows="spends").rows("Totals") == [["Spends", "1", "40"]]
+
+
+def answer(page, *labels):
+    """Pick the answers that start with these words, and send the form."""
+    for label in labels:
+        [choice] = [c for c in page.html.select(".question label") if c.span.text.startswith(label)]
+        choice.input["checked"] = ""
+    return page.submit("Answer")
+
+
+def test_a_question_shows_values_and_its_answer_is_remembered_until_forgotten(upload, books):
+    page = upload("member,points,Zork\nM1,100,<i>7</i>\nM1,30,8\n")
+    assert page.texts(".question code") == ["<i>7</i>", "8"]
+    trial = answer(page, "It tells grants")
+    assert trial.stats()["Rejected"] == "2"
+    page = trial.follow("An answer may save")
+    first, second = page.html.select(".question")
+    first.select("input")[0]["checked"] = second.select("input")[1]["checked"] = ""
+    page.submit("Answer").submit("Import 2 rows")
+    assert books.balance() == 70
+
+    tomorrow = upload("member,points,Zork\nM1,20,8\n")
+    assert 'The type "8" means spend.' in tomorrow.text(".answered")
+    assert dry_run(tomorrow).rows("Totals") == [["Spends", "1", "20"]]
+    page = tomorrow.visitor.get(tomorrow.url)
+    form = page.html.select_one("form#forget")
+    afresh = page.visitor.post(form["action"], page.fields(form))
+    assert not afresh.html.select(".answered")
+    assert afresh.value("file1-columns-2") == ""
+
+
+def test_the_rows_of_several_statuses_can_be_chosen(upload):
+    page = upload("member,points,status\nM1,1,1\nM1,20,2\nM1,300,3\n")
+    trial = answer(page, 'Import the rows with "1"', 'Import the rows with "3"')
+    assert trial.rows("Totals") == [["Grants", "2", "301"]]
+
+
+def test_a_question_that_only_the_ledger_raises_is_asked_after_the_dry_run(upload, books):
+    books.grant(100)
+    page = dry_run(upload("member,Points balance\nM1,130\n"))
+    assert page.texts(".question code") == ["M1 holds 100, and the file has 130"]
+    answer(page, "Set each balance").submit("Import 1 row")
+    assert books.balance() == 130
+
+
+def test_a_dry_run_shows_the_ledger_afterwards_and_each_members_balance(upload, admin, books):
+    books.on("2026-12-01").grant(7)
+    trial = dry_run(
+        upload(
+            "member,name,points,date,expires_on\n"
+            "M1,,10,2026-11-01,\nM2,=Ann Lee,200,2020-01-01,\nM2,,3000,2020-01-01,2020-12-31\n"
+        )
+    )
+    figures = {"Points outstanding": "17", "Expiring at once": "3,200", "New members": "1"}
+    assert trial.stats().items() >= figures.items()
+    assert "200 by the default expiry" in trial.text()
+    assert trial.text(".names") == "New members: =Ann Lee, M2"
+    assert admin.download(trial.link("each member's balance"))[1:] == [
+        ["M1", "", "", "no", "7", "17", "0", ""],
+        ["M2", "'=Ann Lee", "", "yes", "0", "0", "3200", ""],
+    ]
+
+
+def test_differences_from_the_file_are_listed_and_must_be_accepted_by_name(upload, books):
+    trial = dry_run(upload("member,points,balance\nM1,10,110\nM1,5,115\n"))
+    assert trial.rows("Differences") == [["M1", "115", "15", "Not known."]]
+    trial.submit("Import 2 rows, despite the differences")
+    assert books.balance() == 15
+
+
+def test_the_safeguards_keep_an_import_from_being_confirmed(upload):
+    trial = upload("member,points\nM1,5\n").submit("Start the dry run", expect_total="1,000")
+    assert "would hold 5 points, and you expected 1,000" in trial.text(".notice")
+    assert trial.texts("main button") == ["Discard the upload"]
+    page = trial.follow("Change the figure")
+    assert page.submit("Start the dry run", expect_total="lots").status == 422
+    trial = page.submit("Start the dry run", expect_total="", existing_members="y")
+    assert trial.stats()["Rejected"] == "1"

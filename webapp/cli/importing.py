@@ -1,8 +1,9 @@
-"""`pointbook import`: the flags, the progress bar and the summary."""
+"""`pointbook import`: the flags, and the steps from files to an outcome."""
 
-import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
@@ -10,36 +11,46 @@ import click
 import rich.console
 import rich.progress
 
-from webapp.cli import shell
+from webapp.cli import import_questions, import_summary, shell
+from webapp.database.connection import Connection
+from webapp.importing import answers, limits, tables
 from webapp.importing.choices import (
+    Balances,
     ChoiceNeededError,
     Choices,
     DateOrder,
     FileError,
     Layout,
+    Need,
     NumberStyle,
+    Repeats,
     RowOrder,
-    Sheet,
+    Shape,
     UntypedRows,
 )
-from webapp.importing.columns import FIELDS
+from webapp.importing.columns import FIELDS, place_of
 from webapp.importing.decoding import canonical_encoding
 from webapp.importing.delimited import DELIMITERS
-from webapp.importing.detection import detect
+from webapp.importing.detection import name_of
 from webapp.importing.importer import Options, import_layouts
-from webapp.importing.outcome import OnProgress, Outcome, Progress, printable, quoted
+from webapp.importing.outcome import OnProgress, Outcome, Progress
+from webapp.importing.questions import error_for
+from webapp.importing.type_words import MEANINGS
 from webapp.importing.uploads.records import clear_abandoned
+from webapp.ledger.values import parse_whole_number
 
-_PROBLEMS_SHOWN = 50
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-_FLAGS = {
-    "encoding": "--encoding",
-    "sheet": "--sheet",
-    "header_line": "--header-line",
-    "columns": "--column",
-    "date_order": "--date-order",
-    "number_style": "--number-style",
-}
+_NEW_FILE = click.Path(dir_okay=False, path_type=Path)
+_ARGUMENTS = "pointbook.import.arguments"
+
+Pairs = list[tuple[str, str]]
+
+
+class _Import(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """A question is answered by the same command with more flags, so keep it as typed."""
+        ctx.meta[_ARGUMENTS] = list(args)
+        return super().parse_args(ctx, args)
 
 
 def _encoding(ctx: click.Context, param: click.Parameter, name: str | None) -> str | None:
@@ -57,21 +68,42 @@ def _delimiter(ctx: click.Context, param: click.Parameter, name: str | None) -> 
     return DELIMITERS[name]
 
 
-def _columns(ctx: click.Context, param: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
+def _columns(ctx: click.Context, param: click.Parameter, pairs: Sequence[str]) -> Pairs:
     split = [pair.partition("=") for pair in pairs]
     if any(field not in FIELDS or not equals for field, equals, _ in split):
         raise click.BadParameter(f"Write FIELD=TITLE, where FIELD is one of {', '.join(FIELDS)}.")
-    return {field: title.strip() for field, _, title in split}
+    return [(field, title.strip()) for field, _, title in split]
 
 
-def _one_of(kind: type[DateOrder | NumberStyle | RowOrder]) -> dict[str, Any]:
+def _only(ctx: click.Context, param: click.Parameter, pairs: Sequence[str]) -> Pairs:
+    split = [pair.partition("=") for pair in pairs]
+    if not all(title and equals for title, equals, _ in split):
+        raise click.BadParameter("Write TITLE=VALUE.")
+    return [(title.strip(), value.strip()) for title, _, value in split]
+
+
+def _types(ctx: click.Context, param: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
+    split = [pair.rpartition("=") for pair in pairs]
+    if any(meaning not in MEANINGS or not equals for _, equals, meaning in split):
+        raise click.BadParameter(f"Write WORD=TYPE, where TYPE is one of {', '.join(MEANINGS)}.")
+    return {text.strip(): meaning for text, _, meaning in split}
+
+
+def _total(ctx: click.Context, param: click.Parameter, text: str | None) -> int | None:
+    total = None if text is None else parse_whole_number(text)
+    if text is not None and total is None:
+        raise click.BadParameter("Give a whole number of points, as the ledger counts them.")
+    return total
+
+
+def _one_of(kind: type[StrEnum]) -> dict[str, Any]:
     return {
         "type": click.Choice([member.value for member in kind]),
         "callback": lambda ctx, param, value: value and kind(value),
     }
 
 
-@click.command("import")
+@click.command("import", cls=_Import)
 @click.argument("files", nargs=-1, type=_FILE)
 @click.option("--spends", multiple=True, type=_FILE, help="A file of spends with no type column.")
 @click.option("--grants", multiple=True, type=_FILE, help="A file of grants with no type column.")
@@ -80,9 +112,31 @@ def _one_of(kind: type[DateOrder | NumberStyle | RowOrder]) -> dict[str, Any]:
 @click.option("--again", is_flag=True, help="Post a file even if it was imported before.")
 @click.option(
     "--rejects",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=_NEW_FILE,
     help="Write the rejected rows to this .csv or .xlsx file, to mend and import.",
 )
+@click.option(
+    "--list-balances", type=_NEW_FILE, help="Write each member's balance afterwards to this CSV."
+)
+@click.option(
+    "--expect-total",
+    metavar="POINTS",
+    callback=_total,
+    help="Import only if this many points are outstanding afterwards.",
+)
+@click.option(
+    "--accept-differences",
+    is_flag=True,
+    help="Import even if the result differs from the file's own balances or totals.",
+)
+@click.option("--existing-members", is_flag=True, help="Reject rows that would create a member.")
+@click.option(
+    "--balances", **_one_of(Balances), help="What a list of balances does to points already held."
+)
+@click.option("--overlap", **_one_of(Repeats), help="For rows that look like an earlier file's.")
+@click.option("--repeats", **_one_of(Repeats), help="For rows of one file that share a reference.")
+@click.option("--forget", is_flag=True, help="Drop the answers remembered for these headers.")
+@click.option("--packed-file", metavar="NAME", help="The file inside a zip archive.")
 @click.option(
     "--encoding", metavar="NAME", callback=_encoding, help="Such as utf-8, cp1252 or shift-jis."
 )
@@ -101,6 +155,30 @@ def _one_of(kind: type[DateOrder | NumberStyle | RowOrder]) -> dict[str, Any]:
     callback=_columns,
     help="A field's column, by title or number. FIELD= leaves the field out. Can be repeated.",
 )
+@click.option(
+    "--ignore", "ignored", metavar="TITLE", multiple=True, help="A column that changes nothing."
+)
+@click.option(
+    "--only",
+    metavar="TITLE=VALUE",
+    multiple=True,
+    callback=_only,
+    help="Import only the rows with this value in that column. Can be repeated.",
+)
+@click.option(
+    "--type",
+    "types",
+    metavar="WORD=TYPE",
+    multiple=True,
+    callback=_types,
+    help=f"What a word in the type column means: {', '.join(MEANINGS)}.",
+)
+@click.option(
+    "--scale",
+    metavar="NUMBER",
+    type=click.IntRange(1, limits.SCALE),
+    help="Multiply every amount, to turn fractions into whole points.",
+)
 @click.option("--date-order", **_one_of(DateOrder), help="How to read 01/02/2026.")
 @click.option("--number-style", **_one_of(NumberStyle), help="How the file writes a thousand.")
 @click.option("--row-order", **_one_of(RowOrder), help="Which way rows of one instant run.")
@@ -113,27 +191,41 @@ def import_files(
     skip_invalid: bool,
     again: bool,
     rejects: Path | None,
+    list_balances: Path | None,
+    expect_total: int | None,
+    accept_differences: bool,
+    existing_members: bool,
+    forget: bool,
     as_json: bool,
+    columns: Pairs,
+    only: Pairs,
     **choices: Any,
 ) -> None:
-    """Import grants, spends, cancels and revokes from CSV, TSV or XLSX files.
+    """Import histories or balances from CSV, TSV or XLSX files, also inside .gz or .zip.
 
-    Only the columns member and points are required. How a file is written is worked out from the
-    file, unless a flag says. The import is all or nothing, unless --skip-invalid is given.
+    Only a member and points are required. How a file is written is worked out from the file. If
+    that leaves a doubt, nothing is imported, and each answer is printed as a command. The import is
+    all or nothing, unless --skip-invalid is given.
     """
     untyped = dict.fromkeys(grants, UntypedRows.GRANTS) | dict.fromkeys(spends, UntypedRows.SPENDS)
     if not (paths := [*files, *(path for path in untyped if path not in files)]):
         raise click.UsageError("Give at least one file.")
+    flags = _Flags(Choices(**choices), columns, only, untyped)
+    options = Options(
+        dry_run=dry_run,
+        skip_invalid=skip_invalid,
+        again=again,
+        rejects_path=rejects,
+        existing_members=existing_members,
+        expect_total=expect_total,
+        accept_differences=accept_differences,
+        balances_path=list_balances,
+    )
     with shell.open_ledger() as connection:
         clear_abandoned(connection)
-        layouts = [
-            _detect(path, Choices(**choices, untyped_rows=untyped.get(path))) for path in paths
-        ]
-        with _progress_bar() as on_progress:
-            options = Options(dry_run, skip_invalid, again, rejects, on_progress)
-            outcome = import_layouts(connection, layouts, actor=shell.actor(), options=options)
-    _list_problems(outcome, rejects)
-    _summarise(outcome, dry_run)
+        layouts = _read_files(connection, paths, flags, options, forget)
+        outcome = _import(connection, layouts, options)
+    _report(outcome, layouts, options)
     if as_json:
         shell.print_json(
             {
@@ -146,45 +238,96 @@ def import_files(
         raise SystemExit(1)
 
 
-def _detect(path: Path, choices: Choices) -> Layout:
-    try:
-        layout = detect(path, choices)
-    except ChoiceNeededError as error:
-        if error.choice == "untyped_rows":
-            flags = [f"--{option} {shlex.quote(str(path))}" for option in error.options]
-        else:
-            flags = [f"{_FLAGS[error.choice]} {shlex.quote(option)}" for option in error.options]
-        raise click.ClickException(f"{error} Settle it with {' or '.join(flags)}.") from error
-    _describe(layout)
+@dataclass(frozen=True)
+class _Flags:
+    """What was said about all the files together."""
+
+    shared: Choices
+    columns: Pairs
+    only: Pairs
+    untyped: dict[Path, UntypedRows]
+
+    def for_file(self, path: Path, elsewhere: frozenset[str] = frozenset()) -> Choices:
+        """Without the choices about the columns `elsewhere`, which only other files have."""
+        only: dict[str, list[str]] = {}
+        for title, value in self.only:
+            only.setdefault(title, []).append(value)
+        return replace(
+            self.shared,
+            columns={field: title for field, title in self.columns if title not in elsewhere},
+            ignored=tuple(title for title in self.shared.ignored if title not in elsewhere),
+            only={title: values for title, values in only.items() if title not in elsewhere},
+            untyped_rows=self.untyped.get(path),
+        )
+
+    def columns_in(self, table: answers.Table) -> frozenset[str]:
+        named = (*(title for _, title in self.columns), *self.shared.ignored, *dict(self.only))
+        titles = table.header.titles
+        return frozenset(name for name in named if name and place_of(titles, name) is not None)
+
+
+def _read_files(
+    connection: Connection, paths: Sequence[Path], flags: _Flags, options: Options, forget: bool
+) -> list[Layout]:
+    found = []
+    for path in paths:
+        with _asking([path]), tables.explaining_failures(name_of(path)):
+            table = answers.find_table(connection, path, flags.for_file(path), recall=not forget)
+        found.append(table)
+    anywhere = frozenset().union(*map(flags.columns_in, found))
+
+    layouts = []
+    for table in found:
+        if forget and not options.dry_run:
+            answers.forget(connection, answers.header_key(table.header.titles))
+        given = flags.for_file(table.path, anywhere - flags.columns_in(table))
+        layouts.append(_read_layout(connection, table, given, options.again))
+    if flags.shared.balances is Balances.SET and all(o.shape is Shape.HISTORY for o in layouts):
+        raise click.ClickException(
+            "--balances set needs a list of balances, and this is a history."
+        )
+    return layouts
+
+
+def _read_layout(
+    connection: Connection, table: answers.Table, given: Choices, again: bool
+) -> Layout:
+    name = name_of(table.path)
+    with _asking([table.path]), tables.explaining_failures(name):
+        layout = answers.read_layout(connection, table, name, given)
+        if answers.must_ask(connection, layout, again):
+            raise error_for(layout.questions_needed(Need.ALWAYS), layout.header)
+    import_summary.describe(layout, given)
     return layout
 
 
-def _describe(layout: Layout) -> None:
-    container = layout.container
-    if isinstance(container, Sheet):
-        facts = [f"sheet {quoted(container.name)}"]
-    else:
-        names = {character: name for name, character in DELIMITERS.items()}
-        delimiter = names.get(container.delimiter, quoted(container.delimiter))
-        facts = [container.encoding, f"{delimiter}-separated"]
-    if layout.date_order:
-        facts.append(f"dates {layout.date_order}")
-    if layout.number_style:
-        facts.append(f"numbers as {layout.number_style}")
-    shell.say(f"{layout.name}: {_rows(layout.row_count)}, {', '.join(facts)}")
-    columns = [
-        field if title == field else f"{field} from {quoted(title)}"
-        for field, title in layout.header.columns.items()
-    ]
-    shell.say(f"  Columns: {', '.join(columns)}")
-    if layout.header.ignored:
-        shell.say(f"  Ignored: {printable(', '.join(layout.header.ignored))[:300]}")
-        if "date" not in layout.header.places:
-            shell.say(
-                "  With no date column, the rows are dated now. --column date=TITLE names one."
-            )
-        if "expires_on" not in layout.header.places:
-            shell.say("  With no expires_on column, grants get the ledger's default expiry.")
+def _import(connection: Connection, layouts: Sequence[Layout], options: Options) -> Outcome:
+    with _asking([layout.path for layout in layouts]), _progress_bar() as on_progress:
+        watched = replace(options, on_progress=on_progress)
+        return import_layouts(connection, layouts, actor=shell.actor(), options=watched)
+
+
+def _report(outcome: Outcome, layouts: Sequence[Layout], options: Options) -> None:
+    asking = [one for one in layouts if outcome.rejected and one.questions_needed(Need.OPTIONAL)]
+    import_summary.list_problems(outcome, options.rejects_path)
+    import_summary.summarise(outcome, options, has_questions=bool(asking))
+    # Once the other rows are in, the same command would find the file imported.
+    for layout in asking if outcome.run_id is None else ():
+        questions = layout.questions_needed(Need.OPTIONAL)
+        shell.say("\n".join(["", *import_questions.ask(questions, layout.path, _arguments())]))
+
+
+@contextmanager
+def _asking(paths: Sequence[Path]) -> Iterator[None]:
+    try:
+        yield
+    except ChoiceNeededError as error:
+        message = import_questions.explain(error, paths[error.position or 0], _arguments())
+        raise click.ClickException(message) from error
+
+
+def _arguments() -> list[str]:
+    return list(click.get_current_context().meta[_ARGUMENTS])
 
 
 @contextmanager
@@ -205,39 +348,3 @@ def _progress_bar() -> Iterator[OnProgress]:
             bar.update(tasks[progress.stage], completed=progress.done, total=progress.total)
 
         yield show
-
-
-def _list_problems(outcome: Outcome, rejects: Path | None) -> None:
-    for problem in outcome.problems[:_PROBLEMS_SHOWN]:
-        shell.say(str(problem))
-    if outcome.rejected and rejects:
-        shell.say(f"The rejected rows are in {rejects}.")
-    elif len(outcome.problems) > _PROBLEMS_SHOWN:
-        shell.say("There are more problems. --rejects FILE lists them all.")
-
-
-def _summarise(outcome: Outcome, dry_run: bool) -> None:
-    for repeat in outcome.repeats:
-        when = f"was already in import {repeat.run_id}" if repeat.run_id else "is given twice"
-        shell.say(f"{repeat.file} {when}, so it was left out. --again posts it once more.")
-    for reason, count in outcome.skips.items():
-        shell.say(f"Skipped {_rows(count)}: {reason}.")
-    if outcome.refused:
-        shell.say(
-            f"{_rows(outcome.rejected)} rejected, so nothing was imported."
-            " Mend the file, or leave those rows out with --skip-invalid."
-        )
-        return
-    for kind in ("grant", "spend", "cancel", "revoke"):
-        if rows := outcome.totals.rows[kind]:
-            shell.say(f"  {kind:<7}{_rows(rows):>15}{outcome.totals.points[kind]:>16,} points")
-    counts = f"Duplicates: {outcome.duplicates:,}. Rejected: {outcome.rejected:,}."
-    if dry_run:
-        shell.say(f"Dry run: {_rows(outcome.imported)} would be imported. {counts}")
-    else:
-        as_run = f" as import {outcome.run_id}" if outcome.run_id else ""
-        shell.say(f"Imported {_rows(outcome.imported)}{as_run}. {counts}")
-
-
-def _rows(count: int) -> str:
-    return "1 row" if count == 1 else f"{count:,} rows"

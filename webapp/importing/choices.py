@@ -1,9 +1,10 @@
 """How a file is written: what a person may say about it, and what was settled in the end."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
+from typing import Any
 
 from webapp.errors import PointbookError
 
@@ -31,20 +32,135 @@ class UntypedRows(StrEnum):
     SPENDS = "spends"
 
 
+class Balances(StrEnum):
+    """What a list of balances does to the points that a member already holds."""
+
+    ADD = "add"
+    SET = "set"
+
+
+class Repeats(StrEnum):
+    """What becomes of a row that looks like another, when no id tells them apart."""
+
+    SKIP = "skip"
+    POST = "post"
+
+
+class Shape(StrEnum):
+    # Each row is something that happened.
+    HISTORY = "history"
+    # Each row is all that one member holds.
+    BALANCES = "balances"
+    # Each row is a grant, of which what is left counts.
+    OPEN_GRANTS = "open_grants"
+
+    @property
+    def explanation(self) -> str:
+        return {
+            Shape.BALANCES: "Each row is a member's balance, which is granted now.",
+            Shape.OPEN_GRANTS: "Each row is a grant, and what is left of it is imported.",
+        }.get(self, "")
+
+
+_ENUMS: Mapping[str, type[StrEnum]] = {
+    "date_order": DateOrder,
+    "number_style": NumberStyle,
+    "row_order": RowOrder,
+    "untyped_rows": UntypedRows,
+    "balances": Balances,
+    "repeats": Repeats,
+    "overlap": Repeats,
+}
+
+
 @dataclass(frozen=True)
 class Choices:
-    """Whatever is left out is worked out from the file."""
+    """Whatever is left out is worked out from the file. A column is a title or a number from 1."""
 
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
     header_line: int | None = None
-    # A field's column, by its header or its number from 1. An empty text leaves the field out.
+    # Each field's column. An empty text leaves the field out.
     columns: Mapping[str, str] = field(default_factory=dict)
     date_order: DateOrder | None = None
     number_style: NumberStyle | None = None
     row_order: RowOrder | None = None
     untyped_rows: UntypedRows | None = None
+    # Which file of a zip archive.
+    packed_file: str | None = None
+    # Columns that change nothing.
+    ignored: Sequence[str] = ()
+    # By column, the values of the rows to import.
+    only: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # What each word in the type column means: one of `type_words.MEANINGS`.
+    types: Mapping[str, str] = field(default_factory=dict)
+    # Every amount is multiplied by this.
+    scale: int | None = None
+    balances: Balances | None = None
+    # For rows that share a reference with another of their file, and rows like an earlier file's.
+    repeats: Repeats | None = None
+    overlap: Repeats | None = None
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Choices":
+        return cls().updated(stored)
+
+    def as_json(self) -> dict[str, Any]:
+        """Only what was chosen."""
+        return {name: value for name, value in vars(self).items() if value}
+
+    def updated(self, changes: Mapping[str, Any]) -> "Choices":
+        """With these values in place of its own. Lists and mappings are added to."""
+        merged: dict[str, Any] = {}
+        for name, value in changes.items():
+            mine = getattr(self, name)
+            if name == "only":
+                both = {column: [*mine.get(column, ()), *kept] for column, kept in value.items()}
+                merged[name] = {**mine, **{c: [*dict.fromkeys(kept)] for c, kept in both.items()}}
+            elif isinstance(mine, Mapping):
+                merged[name] = {**mine, **value}
+            elif name == "ignored":
+                merged[name] = tuple(dict.fromkeys([*mine, *value]))
+            else:
+                merged[name] = _ENUMS[name](value) if value and name in _ENUMS else value
+        return replace(self, **merged)
+
+
+@dataclass(frozen=True)
+class Answer:
+    label: str
+    # What it sets, for `Choices.updated`.
+    changes: Mapping[str, Any]
+
+
+class Need(StrEnum):
+    """When a question has to be answered."""
+
+    ALWAYS = "always"
+    # It is about spends, which nobody in the file can have made unless they hold points already.
+    IF_POINTS_ARE_HELD = "if_points_are_held"
+    # With no answer, the rows that it is about are rejected.
+    OPTIONAL = "optional"
+
+
+@dataclass(frozen=True)
+class Question:
+    text: str
+    # Those that the file does not rule out.
+    answers: Sequence[Answer]
+    samples: Sequence[str] = ()
+    need: Need = Need.ALWAYS
+
+    @property
+    def takes_several(self) -> bool:
+        """Its answers each name some rows to import."""
+        return sum("only" in answer.changes for answer in self.answers) > 1
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Question":
+        answers = [Answer(**answer) for answer in stored["answers"]]
+        return cls(stored["text"], answers, stored["samples"], Need(stored["need"]))
 
 
 @dataclass(frozen=True)
@@ -89,9 +205,30 @@ class Layout:
     number_style: NumberStyle | None
     # None: as the rows' times run.
     row_order: RowOrder | None
-    # The file writes every spend with a minus sign.
+    # The file writes its spends with a minus sign.
     negative_spends: bool
     untyped_rows: UntypedRows = UntypedRows.GRANTS
+    shape: Shape = Shape.HISTORY
+    # What each word in the type column means, by `type_words.key`.
+    types: Mapping[str, str] = field(default_factory=dict)
+    # The usual sign, 1 or -1, of each type word and column of amounts. 0 if it has none.
+    signs: Mapping[str, int] = field(default_factory=dict)
+    # By place, the values of the rows to import.
+    only: Mapping[int, Sequence[str]] = field(default_factory=dict)
+    # Some of its lines may be totals.
+    has_totals: bool = True
+    # Its name in the zip archive at `path`.
+    packed_file: str | None = None
+    choices: Choices = field(default_factory=Choices)
+    # What is still open.
+    questions: Sequence[Question] = ()
+
+    @property
+    def sets_balances(self) -> bool:
+        return self.shape is not Shape.HISTORY and self.choices.balances is Balances.SET
+
+    def questions_needed(self, need: Need) -> list[Question]:
+        return [question for question in self.questions if question.need is need]
 
 
 class FileError(PointbookError):
@@ -99,12 +236,20 @@ class FileError(PointbookError):
 
 
 class ChoiceNeededError(FileError):
-    """A file can be read in several ways. Setting `choice`, a field of `Choices`, settles it."""
+    """A file can be read in several ways. Setting `choice`, a field of `Choices`, settles it.
 
-    def __init__(self, message: str, choice: str, options: Sequence[str]) -> None:
+    That is the first of `questions`, which has all that are open, with their answers in words.
+    """
+
+    def __init__(
+        self, message: str, choice: str, options: Sequence[str], questions: Sequence[Question] = ()
+    ) -> None:
         super().__init__(message)
         self.choice = choice
         self.options = options
+        self.questions = questions
+        # Among an import's files, if it was the import that asked.
+        self.position: int | None = None
 
 
 class ColumnInDoubtError(ChoiceNeededError):

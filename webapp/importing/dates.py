@@ -1,5 +1,6 @@
 """Reading dates and times in any usual style, and telling a file's date order."""
 
+import calendar
 import re
 import unicodedata
 from contextlib import suppress
@@ -43,20 +44,35 @@ _SPREADSHEET_SERIAL = re.compile(r"(\d{5}|2958465)(?:[.,](\d+))?")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _UNIX_TIME = re.compile(r"(1\d{9})(\d{3})?")
 _FIRST_SHORT_YEAR = 1970
+_YEAR_AND_MONTH = [
+    re.compile(pattern)
+    for pattern in (
+        r"(?P<year>\d{4}) ?[-/.年] ?(?P<month>\d{1,2})月?",
+        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)",
+        r"(?P<month>\d{1,2})[-/.](?P<year>\d{4})",
+        rf"{_MONTH}[-/., ]*(?P<year>\d{{4}})",
+    )
+]
 
 
-def parse_time(text: str, order: DateOrder | None, zone: ZoneInfo) -> datetime | None:
+def parse_time(
+    text: str, order: DateOrder | None, zone: ZoneInfo, *, is_utc: bool = False
+) -> datetime | None:
     """An entry's time, in UTC. A bare date is the start of that day, and None is now."""
     if text.isalpha() and word(text) in NOW_WORDS:
         return None
     moment = _parse(text, order)
+    if is_utc and moment.tzinfo is None and ":" in text:
+        moment = moment.replace(tzinfo=UTC)
     if moment.year == NEVER.year:
         raise UnreadableValueError("An entry cannot be dated in the future.")
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)
 
 
 @lru_cache(maxsize=8192)
-def parse_expiry(text: str, order: DateOrder | None, zone: ZoneInfo) -> date:
+def parse_expiry(
+    text: str, order: DateOrder | None, zone: ZoneInfo, *, is_utc: bool = False
+) -> date:
     """The last valid day. Points that end at the stroke of midnight had the day before."""
     if word(text) in NEVER_WORDS:
         return NEVER
@@ -64,9 +80,55 @@ def parse_expiry(text: str, order: DateOrder | None, zone: ZoneInfo) -> date:
     if moment.year == NEVER.year:
         return NEVER
     # With no zone, 00:00 is how databases and spreadsheets write a bare date.
-    if moment.tzinfo is None:
+    if moment.tzinfo is None and not (is_utc and moment.time() != time()):
         return moment.date()
-    return (moment - timedelta(microseconds=1)).astimezone(zone).date()
+    instant = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return (instant - timedelta(microseconds=1)).astimezone(zone).date()
+
+
+@lru_cache(maxsize=1024)
+def parse_month(year: str, month: str) -> date:
+    """The month's first day. `month` is a number or a name, or has the year too, as in 2026-03."""
+    year, month = _plain(year[:_LONGEST]).removesuffix("年"), _plain(month[:_LONGEST])
+    if parts := _month_with_year(month):
+        year, month = parts["year"], parts["month"]
+    number = _months().get(month.rstrip(".")) or _small_number(month.removesuffix("月"))
+    if not re.fullmatch(r"[0-9]{2}|[0-9]{4}", year) or not 1 <= number <= 12:
+        raise UnreadableValueError("This is not a month of a year. Write it as in 2026-03.")
+    if _full_year(year) < EARLIEST_DAY.year:
+        raise UnreadableValueError(f"This date is before {EARLIEST_DAY.year}.")
+    return date(_full_year(year), number, 1)
+
+
+def day_of_month(month: date, day: str | None) -> date:
+    """That day of the month, or its last for None."""
+    last = calendar.monthrange(month.year, month.month)[1]
+    number = last if day is None else _small_number(_plain(day[:_LONGEST]).removesuffix("日"))
+    if not 1 <= number <= last:
+        raise UnreadableValueError("There is no such date or time in the calendar.")
+    return month.replace(day=number)
+
+
+def is_month_with_year(text: str) -> bool:
+    with suppress(UnreadableValueError):
+        return bool(parse_month("", text))
+    return False
+
+
+def likely_moment(text: str) -> datetime | None:
+    """For judging a column before the file's date order is known. It has no zone."""
+    for order in DateOrder:
+        with suppress(UnreadableValueError):
+            return _parse(text, order).replace(tzinfo=None)
+    return None
+
+
+def _month_with_year(text: str) -> re.Match[str] | None:
+    return next(filter(None, (pattern.fullmatch(text) for pattern in _YEAR_AND_MONTH)), None)
+
+
+def _small_number(text: str) -> int:
+    return int(text) if re.fullmatch(r"[0-9]{1,2}", text) else 0
 
 
 @lru_cache(maxsize=8192)

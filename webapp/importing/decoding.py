@@ -6,9 +6,9 @@ Statistical detectors misread short files, so this knows only a few encodings, a
 import codecs
 import re
 from itertools import islice
-from pathlib import Path
 
 from webapp.importing import limits
+from webapp.importing.archives import Readable, first_bytes, open_text
 from webapp.importing.choices import ChoiceNeededError, FileError
 
 WESTERN, JAPANESE = "cp1252", "cp932"
@@ -37,9 +37,8 @@ def canonical_encoding(name: str) -> str:
     return JAPANESE if codec == "shift_jis" else codec
 
 
-def detect_encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        start = file.read(4096)
+def detect_encoding(path: Readable) -> str:
+    start = first_bytes(path, 4096)
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -65,9 +64,9 @@ def detect_encoding(path: Path) -> str:
     )
 
 
-def _lines_beyond_ascii(path: Path) -> bytes:
+def _lines_beyond_ascii(path: Readable) -> bytes:
     # Latin-1 passes every byte through, and text mode knows every line ending.
-    with path.open(encoding="latin-1") as file:
+    with open_text(path, "latin-1") as file:
         lines = iter(lambda: file.readline(limits.ROW_CHARACTERS), "")
         telling = islice((line for line in lines if not line.isascii()), _SAMPLE_LINES)
         return "".join(telling).encode("latin-1")

@@ -3,10 +3,10 @@
 import csv
 import re
 from collections.abc import Generator, Iterator
-from pathlib import Path
 from typing import TextIO
 
 from webapp.importing import limits
+from webapp.importing.archives import Readable, open_text
 from webapp.importing.choices import ChoiceNeededError, FileError, TextFormat
 from webapp.importing.decoding import UNDECODED, WESTERN
 
@@ -47,9 +47,9 @@ class _Lines:
             raise _wrong_encoding(f"Line {self._number} is not {self._file.encoding} text.")
 
 
-def declared_delimiter(path: Path, encoding: str) -> str | None:
+def declared_delimiter(path: Readable, encoding: str) -> str | None:
     """The one in Excel's `sep=;` line, if the file starts with that."""
-    with path.open(encoding=encoding, errors="replace") as file:
+    with open_text(path, encoding, errors="replace") as file:
         try:
             hint = _EXCEL_HINT.match(file.readline(16).removeprefix("\ufeff"))
         except UnicodeError:
@@ -57,9 +57,9 @@ def declared_delimiter(path: Path, encoding: str) -> str | None:
     return hint[1] if hint else None
 
 
-def records(path: Path, text: TextFormat) -> Generator[tuple[int, list[str]]]:
+def records(path: Readable, text: TextFormat) -> Generator[tuple[int, list[str]]]:
     """Each record's cells, with the line that it starts on."""
-    with path.open(encoding=text.encoding, errors="surrogateescape", newline="") as file:
+    with open_text(path, text.encoding, errors="surrogateescape", newline="") as file:
         lines = _Lines(file)
         # Strict, or an unclosed quote would silently swallow the rows after it.
         reader = csv.reader(lines, delimiter=text.delimiter, skipinitialspace=True, strict=True)

@@ -1,32 +1,32 @@
 """Working out how a file is written, from all of its values. It never guesses between readings."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
-from webapp.importing import columns, decoding, delimited, limits, numbers, tables, workbook
+from webapp.importing import archives, columns, decoding, delimited, limits, tables, workbook
+from webapp.importing.archives import PackedFile, Readable
+from webapp.importing.assignment import assign
 from webapp.importing.choices import (
     ChoiceNeededError,
     Choices,
     FileError,
     Header,
     Layout,
+    Need,
     Sheet,
     TextFormat,
     UntypedRows,
 )
-from webapp.importing.dates import DateSurvey
 from webapp.importing.outcome import printable, quoted
-from webapp.importing.vocabulary import TYPES, word
+from webapp.importing.questions import error_for
+from webapp.importing.survey import survey
+from webapp.importing.titles import concepts_of_titles
+from webapp.importing.total_rows import Label, label_of_row
 
 _NO_CHOICES = Choices()
-_TYPE_SEARCH_ROWS = 10_000
-_SOUNDS_LIKE_SPENDS = re.compile(
-    r"(?<![a-z])(spen[dt]|redeem|redempt|withdraw|burn|debit|deduct|used(?![a-z]))|利用|使用|消費"
-)
 
 
 def detect(path: Path, choices: Choices = _NO_CHOICES, *, name: str | None = None) -> Layout:
@@ -34,30 +34,69 @@ def detect(path: Path, choices: Choices = _NO_CHOICES, *, name: str | None = Non
 
     Raises ChoiceNeededError if only a person can tell, and FileError if it cannot be read.
     """
-    name = printable(name or os.fsencode(path.name).decode(errors="replace"))
+    name = name_of(path, name)
     with tables.explaining_failures(name):
         container, header = find_table(path, choices)
         return settle_layout(path, name, container, header, choices)
 
 
+def name_of(path: Path, name: str | None = None) -> str:
+    return printable(name or os.fsencode(path.name).decode(errors="replace"))
+
+
 def find_table(path: Path, choices: Choices) -> tuple[TextFormat | Sheet, Header]:
-    """The first half of `detect`, which reads only the top of the file."""
-    tables.require_importable(path)
-    return (_find_sheet if tables.is_workbook(path) else _find_text_format)(path, choices)
+    """The first half of `detect`, which finds the header."""
+    tables.require_importable(path, choices.packed_file)
+    content = archives.content_of(path, choices.packed_file)
+    return (_find_sheet if tables.is_workbook(content) else _find_text_format)(content, choices)
 
 
 def settle_layout(
     path: Path, name: str, container: TextFormat | Sheet, header: Header, choices: Choices
 ) -> Layout:
     """The second half, which reads every row."""
+    layout = draft_layout(path, name, container, header, choices)
+    if questions := layout.questions_needed(Need.ALWAYS):
+        raise error_for(questions, header)
+    return layout
+
+
+def draft_layout(
+    path: Path, name: str, container: TextFormat | Sheet, header: Header, choices: Choices
+) -> Layout:
+    """The same, but it leaves its questions in the layout. An import refuses one that has any."""
     columns.require_usable(header, choices.columns)
-    if "type" not in header.places and "type" not in choices.columns:
-        first = islice(tables.data_records(path, container, header), _TYPE_SEARCH_ROWS)
-        columns.require_no_hidden_type(header, (cells for _, cells in first))
-    return _survey(path, name, container, header, choices)
+    content = archives.content_of(path, choices.packed_file)
+
+    def entries() -> Iterator[Sequence[str]]:
+        has_member = bool(header.places.keys() & {"member", "email"})
+        for _, cells in tables.data_records(content, container, header):
+            label = label_of_row(cells, header.places)
+            if label is Label.NONE or (label is Label.POSSIBLE and not has_member):
+                yield cells
+
+    found = assign(header, choices, entries)
+    draft = Layout(
+        path=path,
+        name=name,
+        container=container,
+        header=found.settled_header(),
+        row_count=0,
+        date_order=None,
+        number_style=None,
+        row_order=choices.row_order or found.row_order,
+        negative_spends=False,
+        untyped_rows=choices.untyped_rows or UntypedRows.GRANTS,
+        shape=found.shape,
+        only=found.only,
+        packed_file=printable(content.name or "") if isinstance(content, PackedFile) else None,
+        choices=choices,
+        questions=found.questions,
+    )
+    return survey(draft, found, tables.data_records(content, container, header))
 
 
-def _find_text_format(path: Path, choices: Choices) -> tuple[TextFormat, Header]:
+def _find_text_format(path: Readable, choices: Choices) -> tuple[TextFormat, Header]:
     encoding = (
         decoding.canonical_encoding(choices.encoding)
         if choices.encoding
@@ -79,7 +118,7 @@ def _find_text_format(path: Path, choices: Choices) -> tuple[TextFormat, Header]
     return max(found, key=lambda candidate: _merit(candidate[1]))
 
 
-def _find_sheet(path: Path, choices: Choices) -> tuple[Sheet, Header]:
+def _find_sheet(path: Readable, choices: Choices) -> tuple[Sheet, Header]:
     names = workbook.sheet_names(path)
     if choices.sheet:
         if choices.sheet not in names:
@@ -92,7 +131,7 @@ def _find_sheet(path: Path, choices: Choices) -> tuple[Sheet, Header]:
     ]
     if not found:
         raise _no_header(choices)
-    complete = [sheet.name for sheet, header in found if columns.is_complete(header)]
+    complete = [sheet.name for sheet, header in found if _may_hold_points(header)]
     if len(complete) > 1:
         raise _sheet_needed("Several of its sheets hold points.", complete)
     return max(found, key=lambda candidate: _merit(candidate[1]))
@@ -111,7 +150,7 @@ def _sheet_needed(finding: str, names: Sequence[str]) -> ChoiceNeededError:
 
 
 def _possible_headers(
-    path: Path, container: TextFormat | Sheet, choices: Choices
+    path: Readable, container: TextFormat | Sheet, choices: Choices
 ) -> Iterator[Header]:
     with closing(tables.records(path, container)) as records:
         if wanted := choices.header_line:
@@ -131,59 +170,16 @@ def _could_be_title(cell: str) -> bool:
     return not cell[:1].isdigit()
 
 
-def _merit(header: Header) -> tuple[bool, bool, int, int]:
-    is_complete = columns.is_complete(header)
-    is_worded = is_complete and all(_could_be_title(t) for t in header.columns.values())
-    # With no title known, the header is the first row with the most words, not a heading above it.
-    breadth = 0 if is_complete else sum(_could_be_title(t) for t in header.titles if t)
-    return is_complete, is_worded, len(header.places), breadth
+def _may_hold_points(header: Header) -> bool:
+    about = frozenset().union(*concepts_of_titles(header.titles))
+    is_worded = len(header.titles) > 1 and "points" in about and bool(about & {"member", "email"})
+    return columns.is_complete(header) or (is_worded and all(map(_could_be_title, header.titles)))
 
 
-def _survey(
-    path: Path, name: str, container: TextFormat | Sheet, header: Header, choices: Choices
-) -> Layout:
-    places = header.places
-    date_places = [places[field] for field in ("date", "expires_on") if field in places]
-    points_places = [places[field] for field in columns.POINTS_FIELDS if field in places]
-    dates, points = DateSurvey(), numbers.NumberSurvey()
-    spend_signs: set[int] = set()
-    row_count = 0
-    is_untyped = "points" in places and "type" not in places
-    for line, cells in tables.data_records(path, container, header):
-        row_count += 1
-        for place in date_places:
-            dates.see(line, cells[place])
-        is_spend = is_untyped or (
-            "type" in places and TYPES.get(word(cells[places["type"]])) == "spend"
-        )
-        for place in points_places:
-            points.see(line, cells[place])
-            if is_spend or place == places.get("spent"):
-                spend_signs.add(numbers.sign_of(cells[place]))
-
-    if is_untyped and not choices.untyped_rows and -1 not in spend_signs:
-        _require_no_hint_of_spends(name, container)
-    delimiter = container.delimiter if isinstance(container, TextFormat) else None
-    return Layout(
-        path=path,
-        name=name,
-        container=container,
-        header=header,
-        row_count=row_count,
-        date_order=choices.date_order or dates.order(),
-        number_style=choices.number_style or points.style(delimiter),
-        row_order=choices.row_order,
-        negative_spends=spend_signs - {0} == {-1},
-        untyped_rows=choices.untyped_rows or UntypedRows.GRANTS,
-    )
-
-
-def _require_no_hint_of_spends(name: str, container: TextFormat | Sheet) -> None:
-    """Stop if only its name says that a file holds spends: they would become grants."""
-    for title in (name, container.name if isinstance(container, Sheet) else ""):
-        if _SOUNDS_LIKE_SPENDS.search(title.lower()):
-            raise ChoiceNeededError(
-                f"The name {quoted(title)} suggests spends, but no column gives the rows' type.",
-                "untyped_rows",
-                list(UntypedRows),
-            )
+def _merit(header: Header) -> tuple[int, ...]:
+    if columns.is_complete(header):
+        return 1, all(map(_could_be_title, header.columns.values())), len(header.places)
+    # With no title to go by, it is the first row with the most words, not a heading above it.
+    titles = [title for title in header.titles if title]
+    words = sum(_could_be_title(title) and title[0] != "-" for title in titles)
+    return 0, len(titles) == words > 1, words, len(header.places)

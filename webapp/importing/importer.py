@@ -1,7 +1,5 @@
 """An import from start to end. It is one transaction, so a stopped import leaves nothing."""
 
-import hashlib
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -12,14 +10,15 @@ import psycopg
 from psycopg.pq import TransactionStatus
 
 from webapp.database.connection import Connection
-from webapp.importing import posting, runs, tables
-from webapp.importing.choices import FileError, Layout, RowOrder, Sheet
+from webapp.importing import answers, posting, results, runs, screening, tables
+from webapp.importing.choices import FileError, Layout, RowOrder
 from webapp.importing.columns import POINTS_FIELDS
 from webapp.importing.outcome import OnProgress, Outcome, Progress
 from webapp.importing.reading import read_rows
 from webapp.importing.rejects import Rejects
 from webapp.importing.rows import Reading, Row
 from webapp.importing.staging import Source, Staged, stage
+from webapp.importing.total_rows import TotalRows
 from webapp.ledger import settings
 from webapp.totals.upkeep import advance_totals
 
@@ -39,6 +38,14 @@ class Options:
     # Where to write the rejected rows, if there are any.
     rejects_path: Path | None = None
     on_progress: OnProgress = _ignore_progress
+    # Reject the rows of members that the ledger does not have.
+    existing_members: bool = False
+    # Refuse unless the ledger, or the members of the files, then hold this many points.
+    expect_total: int | None = None
+    # Import even if the result is not what a file's balances or totals say.
+    accept_differences: bool = False
+    # Where to write each member's balance, as CSV.
+    balances_path: Path | None = None
 
 
 _ALL_OR_NOTHING = Options()
@@ -51,10 +58,16 @@ def import_layouts(
     actor: str,
     options: Options = _ALL_OR_NOTHING,
 ) -> Outcome:
-    """Import files as `detection.detect` found them. `actor` is who asked for it."""
-    rejects = options.rejects_path
-    if rejects and rejects.exists() and any(rejects.samefile(layout.path) for layout in layouts):
-        raise FileError(f"The rejected rows would overwrite {rejects}. Give them another name.")
+    """Import files as `detection.detect` found them. `actor` is who asked for it.
+
+    Raises ChoiceNeededError if what the ledger holds raises a question about one of them.
+    """
+    for what, path in (
+        ("rejected rows", options.rejects_path),
+        ("balances", options.balances_path),
+    ):
+        if path and path.exists() and any(path.samefile(layout.path) for layout in layouts):
+            raise FileError(f"The {what} would overwrite {path}. Give them another name.")
     zone, today = settings.read_settings(connection).zone, settings.today(connection)
     sources = [_file_source(layout, zone, today) for layout in layouts]
     return _run(connection, sources, sum(layout.row_count for layout in layouts), actor, options)
@@ -80,19 +93,20 @@ def _in_zone(row: Row, zone: ZoneInfo) -> Row:
 
 
 def _file_source(layout: Layout, zone: ZoneInfo, today: date) -> Source:
-    with tables.explaining_failures(layout.name), layout.path.open("rb") as file:
-        sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-    titles = layout.header.columns
+    titles, totals = layout.header.columns, TotalRows()
+    sha256, sheet = tables.fingerprint(layout)
     # A problem with the points names the file's own columns, even if it has two of them.
     titles.setdefault("points", " / ".join(titles[f] for f in POINTS_FIELDS if f in titles))
     return Source(
         layout.name,
-        read_rows(layout, zone, today),
+        read_rows(layout, zone, today, totals),
         columns=titles,
         sha256=sha256,
-        sheet=layout.container.name if isinstance(layout.container, Sheet) else None,
+        sheet=sheet,
         row_order=layout.row_order,
         by_email="member" not in layout.header.places,
+        layout=layout,
+        totals=totals,
     )
 
 
@@ -109,12 +123,22 @@ def _run(
         staged = _stage_all(connection, sources, row_count, options.on_progress)
         repeats = {} if options.again else runs.find_repeats(connection, staged)
         new = [source for source in staged if source.position not in repeats]
+        screening.screen(connection, run_id, new, options.again, options.existing_members)
         posted = posting.post(connection, run_id, new, options.on_progress)
 
         rejected = rejects.count()
+        if rejected:
+            screening.review_rejects(connection, run_id, staged)
         if rejected and options.rejects_path:
             rejects.write(options.rejects_path)
-        refused = rejected > 0 and not options.skip_invalid
+        result = results.sum_up(connection, run_id, new, rejected, options.expect_total)
+        if options.balances_path:
+            results.write_balances(connection, options.balances_path, options.dry_run)
+        refused = (
+            (rejected > 0 and not options.skip_invalid)
+            or (result.unexplained > 0 and not options.accept_differences)
+            or result.misses_expected_total
+        )
         is_kept = posted.totals.rows.total() > 0 and not (refused or options.dry_run)
         outcome = Outcome(
             run_id=run_id if is_kept else None,
@@ -122,13 +146,17 @@ def _run(
             totals=posted.totals,
             duplicates=posted.replayed + runs.count_repeated_rows(connection, list(repeats)),
             rejected=rejected,
-            skips=sum((source.skips for source in staged), Counter[str]()),
+            skips=runs.count_skipped_rows(connection, staged),
             problems=rejects.first_problems(),
             repeats=list(repeats.values()),
+            copies=screening.list_copies(connection, staged),
+            result=result,
         )
         if not is_kept:
             raise psycopg.Rollback(transaction)
         runs.finish(connection, staged, posted, outcome, actor)
+        for layout in filter(None, (one.source.layout for one in new)):
+            answers.remember(connection, layout, run_id)
     if is_kept:
         _refresh_statistics(connection)
         # Inside a caller's transaction, it would wait for writes that are waiting for that.

@@ -2,6 +2,7 @@
 
 MEGABYTE = 1024 * 1024
 
+# Also for the file inside an archive.
 FILE_BYTES = 500 * MEGABYTE
 # What the page takes at once.
 UPLOAD_FILES = 20
@@ -13,3 +14,7 @@ UNZIPPED_BYTES_BESIDE_SHEETS = 25 * MEGABYTE
 WORKBOOK_ROWS = 1_048_576
 HEADER_SEARCH_ROWS = 50
 LISTED_REJECTS = 1_000
+# Of members who differ from a file, new members, and rows that repeat others.
+LISTED_NAMES = 100
+SCALE = 1_000_000
+EXPECTED_TOTAL = 10**18

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from decimal import Decimal
+from fractions import Fraction
 from functools import lru_cache
 
 from webapp.importing.choices import ChoiceNeededError, NumberStyle
@@ -33,18 +34,32 @@ _ROUNDED_FROM_EXPONENT = 11
 
 
 @lru_cache(maxsize=8192)
-def parse_points(text: str, style: NumberStyle | None) -> int:
-    """A whole number with its sign. It is never rounded."""
+def parse_points(text: str, style: NumberStyle | None, scale: int = 1) -> int:
+    """A whole number with its sign, multiplied by `scale`. It is never rounded."""
+    number = parse_number(text, style) * scale
+    if number.denominator != 1:
+        scaled = f" Multiplied by {scale:,}, this is not." if scale > 1 else ""
+        raise UnreadableValueError(f"Points must be a whole number.{scaled}")
+    if abs(number) > MAX_POINTS:
+        raise UnreadableValueError(f"An entry can have at most {MAX_POINTS:,} points.")
+    return int(number)
+
+
+@lru_cache(maxsize=8192)
+def parse_number(text: str, style: NumberStyle | None) -> Fraction:
+    """As a fraction, since arithmetic on a Decimal rounds."""
     number = _value(text, style or NumberStyle.DECIMAL_POINT)
     if number is None:
         raise UnreadableValueError(
             f"This is not a number in the style {style}." if style else "This is not a number."
         )
-    if number != number.to_integral_value():
-        raise UnreadableValueError("Points must be a whole number.")
-    if abs(number) > MAX_POINTS:
-        raise UnreadableValueError(f"An entry can have at most {MAX_POINTS:,} points.")
-    return int(number)
+    return Fraction(number)
+
+
+def likely_value(text: str) -> Decimal | None:
+    """For judging a column before the file's style is known: `1.000` counts as a thousand."""
+    readings = [value for style in NumberStyle if (value := _value(text, style)) is not None]
+    return max(readings, key=abs, default=None)
 
 
 @lru_cache(maxsize=8192)

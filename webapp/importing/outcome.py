@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from webapp.importing.rows import Kind
@@ -36,7 +36,7 @@ class Problem:
 
 @dataclass
 class Totals:
-    """What the ledger accepted, by kind of row."""
+    """What the ledger accepted, by kind of row. The points of `expire` rows are those revoked."""
 
     rows: Counter[Kind] = field(default_factory=Counter)
     points: Counter[Kind] = field(default_factory=Counter)
@@ -55,10 +55,71 @@ class Repeat:
 
 
 @dataclass(frozen=True)
+class Copy:
+    """A line that was not posted, since its file has the same row on `first_line`."""
+
+    file: str
+    line: int
+    first_line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line} repeats line {self.first_line}, so it was left out."
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A figure that a file or a person gave, beside what the import came to."""
+
+    # A member, or a row of totals.
+    subject: str
+    stated: int
+    found: int
+    # `expired`: no more than has expired. `rejected`: rows that bear on it were rejected.
+    cause: Literal["unexplained", "expired", "rejected"]
+
+    @property
+    def explanation(self) -> str:
+        return {
+            "expired": "Points have expired here that the file still counts.",
+            "rejected": "Rows were rejected.",
+        }.get(self.cause, "")
+
+    def __str__(self) -> str:
+        figures = f"the file says {self.stated:,}, and the import comes to {self.found:,}"
+        return f"{self.subject}: {figures}. {self.explanation}".strip()
+
+
+@dataclass(frozen=True)
+class Result:
+    """What the ledger holds after the import or, in a dry run, would hold."""
+
+    outstanding: int = 0
+    held_by_its_members: int = 0
+    # The imported points that have expired already, and those that did so by default.
+    expired_at_once: int = 0
+    expired_by_default: int = 0
+    new_members: int = 0
+    members_who_held_points: int = 0
+    # Members whose balance the files state. Differences of any cause, and those of none.
+    checked: int = 0
+    differing: int = 0
+    unexplained: int = 0
+    # The first `limits.LISTED_NAMES` of each.
+    new_member_names: Sequence[str] = ()
+    differences: Sequence[Difference] = ()
+    # What the old system's total was said to be.
+    expected_total: int | None = None
+
+    @property
+    def misses_expected_total(self) -> bool:
+        return self.expected_total not in (None, self.outstanding, self.held_by_its_members)
+
+
+@dataclass(frozen=True)
 class Outcome:
     # None if nothing was written.
     run_id: int | None
-    # Rejected rows stopped the whole import.
+    # Rejected rows, or a difference from a control total, stopped the whole import.
     refused: bool
     totals: Totals
     duplicates: int
@@ -68,6 +129,9 @@ class Outcome:
     # In file order, for the first `limits.LISTED_REJECTS` rejected rows.
     problems: Sequence[Problem]
     repeats: Sequence[Repeat]
+    # The first `limits.LISTED_REJECTS`. They are among the duplicates.
+    copies: Sequence[Copy] = ()
+    result: Result | None = None
 
     @property
     def imported(self) -> int:
@@ -83,6 +147,8 @@ class Outcome:
             "totals": vars(self.totals),
             "problems": [vars(problem) for problem in self.problems],
             "repeats": [vars(repeat) for repeat in self.repeats],
+            "copies": [vars(copy) for copy in self.copies],
+            "result": self.result and asdict(self.result),
         }
 
     @classmethod
@@ -91,7 +157,11 @@ class Outcome:
             "totals": Totals.from_json(stored["totals"]),
             "problems": [Problem(**problem) for problem in stored["problems"]],
             "repeats": [Repeat(**repeat) for repeat in stored["repeats"]],
+            "copies": [Copy(**copy) for copy in stored.get("copies", ())],
         }
+        if result := stored.get("result"):
+            differences = [Difference(**difference) for difference in result["differences"]]
+            parts["result"] = Result(**result | {"differences": differences})
         return cls(**stored | parts)
 
 

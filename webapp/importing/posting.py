@@ -34,29 +34,45 @@ def post(
     connection: Connection, run_id: int, sources: Sequence[Staged], on_progress: OnProgress
 ) -> Posted:
     """Post every sound row of `sources`. A row that the ledger refuses is marked with why."""
-    queued = _queue(connection, sources)
-    # This connection may have planned the ledger's queries for tables that were nearly empty.
-    connection.execute("DISCARD PLANS")
     posted = Posted()
-    for done in range(0, queued, CHUNK_ROWS):
-        on_progress(Progress("posting", done, queued))
-        for source, kind, rows, replayed, points in _post_chunk(connection, run_id, done):
-            posted.totals.rows[kind] += rows
-            posted.totals.points[kind] += points
-            posted.rows_by_source[source] += rows
-            posted.replayed += replayed
-    on_progress(Progress("posting", queued, queued))
+    if any("refund" in staged.kinds for staged in sources):
+        connection.execute("SELECT office.settle_import_refunds()")
+    if any("expire" in staged.kinds for staged in sources):
+        connection.execute("SELECT office.date_import_expiries()")
+    histories = [staged for staged in sources if not staged.sets_balances]
+    _post_queue(connection, run_id, histories, posted, on_progress)
+    # A list sets the balances that all the files before it have left.
+    for staged in sources:
+        if staged.sets_balances:
+            connection.execute("SELECT office.set_import_balances(%s)", [staged.position])
+            _post_queue(connection, run_id, [staged], posted, on_progress)
     return posted
 
 
+def _post_queue(
+    connection: Connection,
+    run_id: int,
+    sources: Sequence[Staged],
+    posted: Posted,
+    on_progress: OnProgress,
+) -> None:
+    queued = _queue(connection, sources)
+    # This connection may have planned the ledger's queries for tables that were nearly empty.
+    connection.execute("DISCARD PLANS")
+    for done in range(0, queued, CHUNK_ROWS):
+        on_progress(Progress("posting", done, queued))
+        for source, kind, rows, replayed, points in _post_chunk(connection, run_id, done):
+            counted_as: Kind = "revoke" if kind == "deduct" else kind
+            posted.totals.rows[counted_as] += rows
+            posted.totals.points[counted_as] += points
+            posted.rows_by_source[source] += rows
+            posted.replayed += replayed
+    on_progress(Progress("posting", queued, queued))
+
+
 def _queue(connection: Connection, sources: Sequence[Staged]) -> int:
-    connection.execute("ANALYZE pg_temp.import_row (source, member, email, faults)")
     in_order = [staged.position for staged in sorted(sources, key=lambda s: s.precedence)]
-    by_email = [staged.position for staged in sources if staged.source.by_email]
     newest_first = [staged.position for staged in sources if staged.newest_first]
-    connection.execute(
-        "SELECT office.match_import_emails(%s::integer[], %s::integer[])", [in_order, by_email]
-    )
     query = "SELECT office.queue_import(%s::integer[], %s::integer[])"
     return int(fetch_value(connection, query, [in_order, newest_first]))
 

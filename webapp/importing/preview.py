@@ -1,13 +1,16 @@
 """What a person sees of a file before it is imported: as much as was found before any stop."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import date
 from itertools import islice
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
-from webapp.importing import detection, tables, workbook
+from webapp.database.connection import Connection
+from webapp.importing import answers, archives, detection, tables, workbook
+from webapp.importing.archives import Readable
 from webapp.importing.choices import (
     ChoiceNeededError,
     Choices,
@@ -15,10 +18,14 @@ from webapp.importing.choices import (
     FileError,
     Header,
     Layout,
+    Need,
+    Question,
     Sheet,
     TextFormat,
 )
 from webapp.importing.outcome import printable
+from webapp.importing.profile import empty_columns
+from webapp.importing.questions import error_for, questions_of
 from webapp.importing.reading import read_rows
 from webapp.importing.rows import Reading
 from webapp.wording import show_expiry, show_moment, show_number
@@ -26,6 +33,7 @@ from webapp.wording import show_expiry, show_moment, show_number
 SAMPLE_ROWS = 5
 SHOWN_COLUMNS = 200
 _CELL_CHARACTERS = 60
+_KINDS = {"expire": "Expiry", "deduct": "Revoke"}
 
 
 @dataclass
@@ -56,11 +64,43 @@ class Preview:
     # The first rows as they are understood, in words.
     entries: list[dict[str, str]] = field(default_factory=list)
 
+    # Each is a `Question`. Those that are optional can stand beside a file that has no problem.
+    questions: list[dict[str, Any]] = field(default_factory=list)
+    # How a choice names each column.
+    names: list[str] = field(default_factory=list)
+    # What its rows are, if they are not a history.
+    explanation: str = ""
+    # The choices that it was read with, and whether some of those were remembered for its header.
+    choices: dict[str, Any] = field(default_factory=dict)
+    has_remembered: bool = False
+    header_key: str | None = None
+
+    @property
+    def open_questions(self) -> list[Question]:
+        return [Question.from_json(question) for question in self.questions]
+
+    def stop(self, error: FileError, name: str) -> None:
+        self.problem = printable(str(error)).removeprefix(f"{name}: ")
+        if isinstance(error, ChoiceNeededError):
+            self.choice_needed = error.choice
+            self.questions = [asdict(question) for question in questions_of(error)]
+        if isinstance(error, ColumnInDoubtError):
+            self.doubted_place, self.doubted_field = error.place, error.field
+
 
 def examine(
-    path: Path, name: str, choices: Choices, zone: ZoneInfo, today: date
+    path: Path,
+    name: str,
+    choices: Choices,
+    zone: ZoneInfo,
+    today: date,
+    connection: Connection | None = None,
+    again: bool = False,
 ) -> tuple[Preview, Layout | None]:
-    """`detection.detect`, with any failure in the preview. The layout is None if there is one."""
+    """`detection.detect`, with any failure in the preview. The layout is None if there is one.
+
+    With a connection, it uses what earlier imports have taught.
+    """
     preview = Preview(
         sheet=choices.sheet,
         encoding=choices.encoding,
@@ -68,36 +108,56 @@ def examine(
         header_line=choices.header_line,
         date_order=choices.date_order,
         number_style=choices.number_style,
+        choices=choices.as_json(),
     )
     try:
-        if tables.is_workbook(path):
-            preview.sheets = workbook.sheet_names(path)
-        container, header = detection.find_table(path, choices)
-        _describe_table(preview, path, container, header)
-        layout = detection.settle_layout(path, name, container, header, choices)
+        layout = _draft(preview, path, name, choices, connection)
+        preview.places, preview.explanation = dict(layout.header.places), layout.shape.explanation
+        preview.choices = layout.choices.as_json()
+        preview.has_remembered = preview.choices != choices.as_json()
+        preview.date_order, preview.number_style = layout.date_order, layout.number_style
+        needed = layout.questions_needed(Need.ALWAYS)
+        if needed and (connection is None or answers.must_ask(connection, layout, again)):
+            raise error_for(needed, layout.header)
     except FileError as error:
-        preview.problem = printable(str(error))
-        if isinstance(error, ChoiceNeededError):
-            preview.choice_needed = error.choice
-        if isinstance(error, ColumnInDoubtError):
-            preview.doubted_place, preview.doubted_field = error.place, error.field
+        preview.stop(error, name)
         return preview, None
     preview.row_count = layout.row_count
-    preview.date_order, preview.number_style = layout.date_order, layout.number_style
+    preview.questions = [asdict(one) for one in layout.questions_needed(Need.OPTIONAL)]
     first = islice(read_rows(layout, zone, today), SAMPLE_ROWS)
     preview.entries = [_in_words(one, zone) for one in first if isinstance(one, Reading)]
     return preview, layout
 
 
+def _draft(
+    preview: Preview, path: Path, name: str, choices: Choices, connection: Connection | None
+) -> Layout:
+    try:
+        if connection:
+            table = answers.find_table(connection, path, choices)
+        else:
+            table = answers.Table(path, *detection.find_table(path, choices), Choices())
+    except ChoiceNeededError as error:
+        preview.sheets = list(error.options) if error.choice == "sheet" else []
+        raise
+    content = archives.content_of(path, choices.packed_file or table.remembered.packed_file)
+    _describe_table(preview, content, table.container, table.header)
+    if connection:
+        return answers.read_layout(connection, table, name, choices)
+    return detection.draft_layout(path, name, table.container, table.header, choices)
+
+
 def _describe_table(
-    preview: Preview, path: Path, container: TextFormat | Sheet, header: Header
+    preview: Preview, path: Readable, container: TextFormat | Sheet, header: Header
 ) -> None:
     if isinstance(container, Sheet):
-        preview.sheet = container.name
+        preview.sheet, preview.sheets = container.name, workbook.sheet_names(path)
     else:
         preview.encoding, preview.delimiter = container.encoding, container.delimiter
     preview.header_line, preview.places = header.line, dict(header.places)
     preview.titles = [_short(title) for title in header.titles[:SHOWN_COLUMNS]]
+    preview.names = [column.name for column in empty_columns(header.titles)[:SHOWN_COLUMNS]]
+    preview.header_key = answers.header_key(header.titles)
     # The survey will meet the same failure, after any that comes first.
     with suppress(FileError):
         for _, cells in islice(tables.data_records(path, container, header), SAMPLE_ROWS):
@@ -111,7 +171,7 @@ def _in_words(reading: Reading, zone: ZoneInfo) -> dict[str, str]:
         return words | {"problem": printable(reading.faults[0].cause)}
     default_expiry = "The default" if row.kind == "grant" else ""
     return words | {
-        "kind": row.kind.capitalize(),
+        "kind": _KINDS.get(row.kind, row.kind.capitalize()),
         "points": "All that is left" if row.points is None else show_number(row.points),
         "date": show_moment(row.at, zone) if row.at else "When imported",
         "expires_on": show_expiry(row.expires_on) if row.expires_on else default_expiry,

@@ -1,212 +1,232 @@
-"""Turning a file's cells into rows for the ledger, or into the reasons why not."""
+"""Turning a file's lines into rows for the ledger, or into the reasons why not."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import date
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
-from typing import TypeVar
 from zoneinfo import ZoneInfo
 
-from webapp.importing import columns, dates, numbers, tables, vocabulary
-from webapp.importing.choices import Layout, TextFormat, UntypedRows
-from webapp.importing.rows import Fault, Kind, Reading, Row, Skip, UnreadableValueError
+from webapp.importing import archives, columns, dates, tables, type_words, vocabulary
+from webapp.importing.cells import Cells
+from webapp.importing.choices import Layout, Shape, TextFormat
+from webapp.importing.movements import Movement, MovementReader
+from webapp.importing.rows import ADDING, Fault, Reading, Row, Skip, UnreadableValueError
+from webapp.importing.titles import title_is_about
+from webapp.importing.total_rows import Label, TotalRows, label_of_row
 from webapp.importing.vocabulary import word
-from webapp.importing.workbook import UNCALCULATED
 from webapp.ledger.values import NEVER
 from webapp.spreadsheets import unescape
 
-Value = TypeVar("Value")
+# Why a line is skipped. The first three can still bear on the ledger, so they keep their row.
+CANCELLED, EXPIRED, EMPTY = "marked cancelled", "marked expired", "no points"
+_TOTAL, _UNWANTED = "a line of totals", "left out by choice"
 
-_LONGEST = {"member": 128, "reference": 128, "reverses": 128, "name": 200, "note": 2000}
 _EMAIL = re.compile(r"[^@\s]{1,64}@[^@\s]{1,189}")
-_ROUNDED_ID = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]{2}")
 _SPLIT_THOUSANDS = re.compile(r"-?[0-9]{1,3},[0-9]{3}(\.0*)?")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!)")
-_KINDS: Mapping[str, Kind] = {kind: kind for kind in ("grant", "spend", "cancel", "revoke")}
+_FREE_TEXT = ("member", "name", "note", "email")
+_UNDOING = ("cancel", "revoke", "refund", "deduct", "reversal")
+_LONGEST_VALIDITY = 36_600
 
 
-def read_rows(layout: Layout, zone: ZoneInfo, today: date) -> Iterator[Reading | Skip]:
-    reader = _Reader(layout, zone, today)
+def read_rows(
+    layout: Layout, zone: ZoneInfo, today: date, totals: TotalRows | None = None
+) -> Iterator[Reading | Skip]:
+    """One line can give several rows. `totals` sees every line, to check the file's totals."""
+    reader = _Reader(layout, zone, today, totals or TotalRows())
     with tables.explaining_failures(layout.name):
-        for line, cells in tables.data_records(layout.path, layout.container, layout.header):
-            yield reader.read(line, cells)
-
-
-class _Cells:
-    """One line's cells by field, and the faults found in them so far."""
-
-    def __init__(self, texts: dict[str, str]) -> None:
-        self.texts = texts
-        self.faults: list[Fault] = []
-
-    def __getitem__(self, field: str) -> str:
-        return self.texts.get(field, "")
-
-    def reject(self, field: str, cause: str) -> None:
-        self.faults.append(Fault(field, cause, self[field].replace("\x00", "\ufffd")))
-
-    def reject_failed_formulas(self) -> None:
-        """In place of what else was found in those cells. `#N/A` must not become a member."""
-        for field, text in self.texts.items():
-            if text[:1] == "#" and (cause := _formula_failure(text)):
-                self.faults = [fault for fault in self.faults if fault.field != field]
-                self.reject(field, cause)
-
-    def says_yes(self, field: str) -> bool:
-        mark = word(self[field])
-        if mark not in vocabulary.NO_WORDS and mark not in vocabulary.YES_WORDS:
-            self.reject(field, f"This must say whether the row is {field}: true or false.")
-        return mark in vocabulary.YES_WORDS
-
-    def parse(self, field: str, parser: Callable[[str], Value]) -> Value | None:
-        text = self.texts.get(field)
-        try:
-            return parser(text) if text else None
-        except UnreadableValueError as error:
-            self.reject(field, str(error))
-            return None
-
-    def text(self, field: str) -> str | None:
-        text = self.texts.get(field)
-        if not text:
-            return None
-        if "\x00" in text:
-            self.reject(field, "This contains a NUL byte.")
-        elif len(text) > _LONGEST.get(field, 254):
-            self.reject(field, f"This is longer than {_LONGEST.get(field, 254):,} characters.")
-        else:
-            return text
-        return None
-
-    def prose(self, field: str) -> str | None:
-        """Text with accents and spaces as they are typed. Not for ids, which are exact."""
-        text = self.text(field)
-        return text and unicodedata.normalize("NFC", text).replace("\u00a0", " ")
-
-    def identifier(self, field: str) -> str | None:
-        text = self.text(field)
-        if text and _ROUNDED_ID.fullmatch(text):
-            self.reject(field, "A spreadsheet has rounded this id. Save its column as text.")
-        return text
-
-
-def _formula_failure(text: str) -> str | None:
-    if text == UNCALCULATED:
-        return "This formula was saved without its value. Open the workbook and save it again."
-    return "This is a spreadsheet's error." if _SPREADSHEET_ERROR.fullmatch(text) else None
+        content = archives.content_of(layout.path, layout.packed_file)
+        for line, cells in tables.data_records(content, layout.container, layout.header):
+            yield from reader.read(line, cells)
 
 
 class _Reader:
-    def __init__(self, layout: Layout, zone: ZoneInfo, today: date) -> None:
-        self._layout, self._today = layout, today
-        self._places = places = layout.header.places
-        self._parse_points = partial(numbers.parse_points, style=layout.number_style)
-        self._parse_time = partial(dates.parse_time, order=layout.date_order, zone=zone)
-        self._parse_expiry = partial(dates.parse_expiry, order=layout.date_order, zone=zone)
-        self._blank_expiry = NEVER if columns.blank_expiry_is_never(layout.header) else None
-        # A list of members has those with no points too. In a history, 0 is a mistake.
-        self._lists_members = columns.lists_balances(layout.header) or not (
-            places.keys() & {"member", "type"}
+    def __init__(self, layout: Layout, zone: ZoneInfo, today: date, totals: TotalRows) -> None:
+        self._layout, self._zone, self._today, self._totals = layout, zone, today, totals
+        self._places, titles = layout.header.places, layout.header.columns
+        self._is_standard = columns.is_standard(layout.header.titles)
+        self._columns = [(name, at, self._blanks(name)) for name, at in self._places.items()]
+        self._movements = MovementReader(layout)
+        order = layout.date_order
+        is_utc = {f: title_is_about(titles.get(f, ""), "utc") for f in ("date", "expires_on")}
+        self._parse_time = partial(dates.parse_time, order=order, zone=zone, is_utc=is_utc["date"])
+        self._parse_expiry = partial(
+            dates.parse_expiry, order=order, zone=zone, is_utc=is_utc["expires_on"]
         )
+        self._blank_expiry = NEVER if columns.blank_expiry_is_never(layout.header) else None
+        # Other systems write rows of no points. In Pointbook's own layout, 0 is a mistake.
+        self._takes_zeros = not (self._is_standard and "type" in self._places)
+        self._main_field = next((f for f in columns.POINTS_FIELDS if f in self._places), "points")
 
-    def read(self, line: int, record: Sequence[str]) -> Reading | Skip:
-        cells = _Cells({field: unescape(record[at]) for field, at in self._places.items()})
-        if self._is_total(record, cells):
-            return Skip("a line of totals")
-        type_name = self._type_name(cells)
-        if type_name not in ("cancel", "revoke") and self._is_marked_cancelled(cells):
-            return Skip("marked cancelled")
-        if type_name == "expire" and "expires_on" in self._places:
-            return Skip("an expiry, which the ledger works out itself")
-        kind, points = self._movement(cells, type_name)
-        if points == 0 and self._lists_members:
-            return Skip("no points")
+    def _blanks(self, field: str) -> frozenset[str]:
+        if field in _FREE_TEXT:
+            return vocabulary.NULLS
+        is_zero_none = field in ("expires_on", "spent_on") or (
+            field in ("reference", "reverses") and not self._is_standard
+        )
+        # In a type column, a dash is a minus sign.
+        if field == "type":
+            return vocabulary.BLANKS - {"-"}
+        return vocabulary.BLANKS | ({"0"} if is_zero_none else set())
 
-        row = Row(
+    def read(self, line: int, record: Sequence[str]) -> list[Reading | Skip]:
+        cells = Cells(
+            {
+                field: "" if record[at] in blanks else unescape(record[at])
+                for field, at, blanks in self._columns
+            }
+        )
+        if self._layout.has_totals and self._is_total(line, record, cells):
+            return [Skip(_TOTAL)]
+        meaning = self._movements.meaning(cells)
+        only = self._layout.only
+        if meaning == "skip" or (only and not type_words.is_among(record, only)):
+            results: list[Reading | Skip] = [Skip(_UNWANTED)]
+        else:
+            results = self._entries(line, record, cells, meaning)
+        if self._layout.has_totals:
+            self._add_to_totals(cells, results)
+        return results
+
+    def _entries(
+        self, line: int, record: Sequence[str], cells: Cells, meaning: str | None
+    ) -> list[Reading | Skip]:
+        is_cancelled = meaning not in _UNDOING and self._is_marked_cancelled(cells)
+        movements = self._movements.read(cells, meaning)
+        is_blank = not cells[self._main_field] and not any(points for _, points in movements)
+        if is_blank and self._layout.shape is not Shape.HISTORY and not cells.faults:
+            return [Skip(EMPTY)]
+        rows = self._rows(cells, movements)
+        reasons = [CANCELLED if is_cancelled else self._reason_to_skip(cells, r) for r in rows]
+        self._require_whole(cells, rows[0])
+        row_id = cells.identifier("id")
+        cells.reject_failed_formulas()
+        if overflow := self._overflow(record):
+            # With its cells out of place, nothing else about the row can be trusted.
+            broken = Row(rows[0].member, rows[0].kind, None, email=rows[0].email)
+            return [Reading(line, broken, [overflow])]
+
+        digest = hash(tuple(record))
+        readings = [Reading(line, row, cells.faults, row_id, digest) for row in rows]
+        if self._layout.shape is Shape.HISTORY:
+            readings[0].remaining = self._stated(cells["remaining"])
+            readings[-1].balance = self._stated(cells["balance"])
+        return [
+            Skip(reason, None if cells.faults else reading) if reason else reading
+            for reading, reason in zip(readings, reasons, strict=True)
+        ]
+
+    def _rows(self, cells: Cells, movements: Sequence[Movement]) -> list[Row]:
+        kind, points = movements[0]
+        first = Row(
             cells.identifier("member"),
             kind,
             points,
-            at=cells.parse("date", self._parse_time),
+            at=self._time(cells, kind),
             reference=cells.identifier("reference"),
             note=cells.prose("note"),
             name=cells.prose("name"),
             email=cells.text("email"),
         )
-        if kind == "grant":
-            row.expires_on = cells.parse("expires_on", self._parse_expiry) or self._blank_expiry
-            row.category = cells.text("category") and word(cells["category"])
+        rows = [first, *(replace(first, kind=kind, points=n) for kind, n in movements[1:])]
+        if kind in ("grant", "refund"):
+            first.expires_on = self._expiry(cells, first.at) or self._blank_expiry
+            first.category = cells.text("category") and word(cells["category"])
         if kind in ("cancel", "revoke") or cells.faults:
-            row.reverses = cells.identifier("reverses")
-        if skip := self._apply_status(cells, row):
-            return skip
-        self._require_whole(cells, row)
-        cells.reject_failed_formulas()
-        if overflow := self._overflow(record):
-            # With its cells out of place, nothing else about the row can be trusted.
-            return Reading(line, Row(row.member, kind, None, email=row.email), [overflow])
-        return Reading(line, row, cells.faults)
+            first.reverses = cells.identifier("reverses")
+        if kind == "grant" and points and "expiring" in self._places:
+            rows[:1] = self._split_expiring(cells, first, points)
+        return rows
 
-    def _is_total(self, record: Sequence[str], cells: _Cells) -> bool:
-        label = next(filter(None, record))
-        return (
-            not label[0].isdigit()
-            and word(label) in vocabulary.TOTAL_WORDS
-            and all(cells[field] in ("", label) for field in ("member", "email", "type", "date"))
-        )
+    def _time(self, cells: Cells, kind: str) -> datetime | None:
+        if cells["month"]:
+            day = cells.parse("month", partial(dates.parse_month, cells["year"]))
+            if day and cells["day"]:
+                day = cells.parse("day", partial(dates.day_of_month, day))
+            return datetime.combine(day, time(), self._zone).astimezone(UTC) if day else None
+        if cells["year"]:
+            cells.reject("year", "A year needs a month beside it.")
+        field = "spent_on" if kind not in ADDING and cells["spent_on"] else "date"
+        return cells.parse(field, self._parse_time)
 
-    def _is_marked_cancelled(self, cells: _Cells) -> bool:
+    def _expiry(self, cells: Cells, at: datetime | None) -> date | None:
+        if cells["expiry_month"]:
+            month = cells.parse("expiry_month", partial(dates.parse_month, cells["expiry_year"]))
+            return month and dates.day_of_month(month, None)
+        if days := cells["valid_days"]:
+            if days.isdecimal() and len(days) < 6 and 0 < int(days) <= _LONGEST_VALIDITY:
+                granted_on = at.astimezone(self._zone).date() if at else self._today
+                return min(granted_on, date(9000, 1, 1)) + timedelta(int(days))
+            cells.reject("valid_days", f"This must be from 1 to {_LONGEST_VALIDITY:,} days.")
+        return cells.parse("expires_on", self._parse_expiry)
+
+    def _split_expiring(self, cells: Cells, grant: Row, points: int) -> list[Row]:
+        """Only a part expires on the line's date. The rest gets the default expiry."""
+        part = cells.parse("expiring", self._movements.parse) or 0
+        if not 0 <= part <= points:
+            cells.reject("expiring", f"This must be from 0 to the row's {points:,} points.")
+            return [grant]
+        parts = (replace(grant, points=part), replace(grant, points=points - part, expires_on=None))
+        return [row for row in parts if row.points]
+
+    def _stated(self, text: str) -> int | None:
+        """A figure that only checks the result. One that cannot be read checks nothing."""
+        try:
+            return self._movements.parse(text) if text else None
+        except UnreadableValueError:
+            return None
+
+    def _is_total(self, line: int, record: Sequence[str], cells: Cells) -> bool:
+        label = label_of_row(record, self._places)
+        if not label:
+            return False
+        stated = self._amounts(cells)
+        if label is Label.SURE or self._totals.adds_up(stated):
+            self._totals.check(line, stated)
+            return True
+        return False
+
+    def _amounts(self, cells: Cells) -> dict[str, int]:
+        amounts = {}
+        for field in (*columns.MOVEMENT_FIELDS, "used", "remaining"):
+            with suppress(UnreadableValueError):
+                amounts[field] = self._movements.parse(cells[field])
+        return amounts
+
+    def _add_to_totals(self, cells: Cells, results: Sequence[Reading | Skip]) -> None:
+        amounts = self._amounts(cells) | {"rows": 1}
+        for row in (result.row for result in results if isinstance(result, Reading)):
+            signed = (row.points or 0) * (1 if row.kind in ADDING else -1)
+            amounts |= {"net": amounts.get("net", 0) + signed, f"kind {row.kind}": signed}
+        self._totals.add(amounts)
+
+    def _is_marked_cancelled(self, cells: Cells) -> bool:
         if not (cells["cancelled"] or cells["status"]):
             return False
         status = word(cells["status"])
         return cells.says_yes("cancelled") or status in vocabulary.CANCELLED_STATUSES
 
-    def _type_name(self, cells: _Cells) -> str | None:
-        """What the row says it is. With columns for earned and spent, the one in use says."""
-        type_name = "spend" if self._layout.untyped_rows is UntypedRows.SPENDS else "adjust"
-        if "points" not in self._places:
-            filled = [field for field in ("earned", "spent") if numbers.sign_of(cells[field])]
-            written = [field for field in ("earned", "spent") if cells[field]]
-            used = (filled or written or ["earned"])[0]
-            cells.texts["points"] = " / ".join(cells[field] for field in filled) or cells[used]
-            if len(filled) > 1:
-                cells.reject("points", "A row can have points earned or points spent, not both.")
-            type_name = "grant" if used == "earned" else "spend"
-        return vocabulary.TYPES.get(word(cells["type"])) if "type" in self._places else type_name
-
-    def _movement(self, cells: _Cells, type_name: str | None) -> tuple[Kind, int | None]:
-        is_rejected = cells.faults and any(fault.field == "points" for fault in cells.faults)
-        points = None if is_rejected else cells.parse("points", self._parse_points)
-        if type_name == "adjust":
-            is_negative = numbers.sign_of(cells["points"]) < 0
-            return "spend" if is_negative else "grant", points and abs(points)
-        if type_name == "expire":
-            cells.reject("type", "Points expire by their grant's date, and the file gives none.")
-        elif type_name is None:
-            cells.reject("type", "The type must be grant, spend, cancel or revoke.")
-        if type_name is None or type_name not in _KINDS:
-            return "grant", points
-        kind = _KINDS[type_name]
-        if points and points < 0:
-            if kind == "grant":
-                cells.reject("points", "A grant cannot be negative. Use a revoke to take it back.")
-            elif kind == "spend" and not self._layout.negative_spends:
-                cells.reject("points", "This spend is negative, and others in the file are not.")
-        return kind, points and abs(points)
-
-    def _apply_status(self, cells: _Cells, row: Row) -> Skip | None:
-        if row.kind != "grant" or not (cells["status"] or cells["expired"]):
+    def _reason_to_skip(self, cells: Cells, row: Row) -> str | None:
+        if row.points == 0 and self._takes_zeros:
+            return EMPTY
+        if row.kind != "grant":
+            return None
+        has_ended = row.expires_on is not None and row.expires_on < self._today
+        if has_ended and row.at is None and self._layout.shape is not Shape.HISTORY:
+            return EXPIRED
+        if not (cells["status"] or cells["expired"]):
             return None
         status = word(cells["status"])
+        is_marked = cells.says_yes("expired") or status in vocabulary.EXPIRED_STATUSES
         # An expired grant with its own dates is history, which the spends of its time drew on.
-        is_history = row.at and row.expires_on and row.expires_on < self._today
-        if (cells.says_yes("expired") or status in vocabulary.EXPIRED_STATUSES) and not is_history:
-            return Skip("marked expired")
+        if is_marked and not (row.at and has_ended):
+            return EXPIRED
         if status in vocabulary.UNSPENDABLE_STATUSES:
             cells.reject("status", "Points with this status cannot be spent.")
         return None
 
-    def _require_whole(self, cells: _Cells, row: Row) -> None:
+    def _require_whole(self, cells: Cells, row: Row) -> None:
         if not cells["member"]:
             if not cells["email"]:
                 field = "member" if "member" in self._places else "email"
@@ -217,10 +237,10 @@ class _Reader:
             if not cells["reverses"]:
                 target = "spend" if row.kind == "cancel" else "grant"
                 cells.reject("reverses", f"A {row.kind} needs the reference of its {target}.")
-        elif not cells["points"] and word(cells["type"]) in ("", *vocabulary.TYPES):
+        elif row.points is None and cells.texts.get("points") == "":
             cells.reject("points", "The points are missing.")
-        if row.points == 0:
-            cells.reject("points", "Points must be at least 1.")
+        if row.points == 0 and not self._takes_zeros:
+            cells.reject(self._main_field, "Points must be at least 1.")
 
     def _overflow(self, record: Sequence[str]) -> Fault | None:
         """A fault if a delimiter inside a value has pushed the row past its header."""
@@ -230,7 +250,7 @@ class _Reader:
         points_are_split = text.delimiter == "," and any(
             _SPLIT_THOUSANDS.fullmatch(",".join(record[at : at + 2]))
             for field, at in self._places.items()
-            if field in columns.POINTS_FIELDS
+            if field in columns.AMOUNT_FIELDS
         )
         if not (any(record[width:]) or points_are_split):
             return None

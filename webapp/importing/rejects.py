@@ -2,8 +2,10 @@
 
 import csv
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time
+from decimal import Decimal
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -11,18 +13,26 @@ from psycopg.rows import dict_row
 
 from webapp.database.connection import Connection, fetch_value
 from webapp.importing import limits, workbook
-from webapp.importing.choices import FileError
-from webapp.importing.columns import STANDARD_FIELDS
+from webapp.importing.choices import FileError, Shape
+from webapp.importing.columns import MOVEMENT_FIELDS, STANDARD_FIELDS
+from webapp.importing.numbers import parse_number
 from webapp.importing.outcome import Problem, printable
-from webapp.importing.rows import Fault
+from webapp.importing.reading import CANCELLED, EXPIRED
+from webapp.importing.rows import Fault, UnreadableValueError
 from webapp.importing.staging import Source
 from webapp.ledger.values import NEVER
 from webapp.spreadsheets import escape, unescape
 
-_VERDICTS = ("status", "cancelled", "expired")
+_KEPT = ("id", "status", "cancelled", "expired")
+_MARKS = {CANCELLED: "cancelled", EXPIRED: "expired"}
+_STANDS_FOR = {
+    **dict.fromkeys(MOVEMENT_FIELDS, "points"),
+    **dict.fromkeys(("spent_on", "year", "month", "day"), "date"),
+    **dict.fromkeys(("expiry_year", "expiry_month", "valid_days"), "expires_on"),
+}
 _REJECTED = """
-    SELECT *, kind AS type, at AS date FROM pg_temp.import_row
-    WHERE faults IS NOT NULL ORDER BY source, number LIMIT %s
+    SELECT *, kind AS type, at AS date, row_id AS id FROM pg_temp.import_row
+    WHERE faults IS NOT NULL ORDER BY source, line, number LIMIT %s
 """
 
 
@@ -46,7 +56,9 @@ class Rejects:
         return int(fetch_value(self.connection, query))
 
     def first_problems(self) -> list[Problem]:
-        return [p for reject in self._read(limits.LISTED_REJECTS) for p in reject.problems]
+        # The entries of one line share its faults.
+        rejects = self._read(limits.LISTED_REJECTS)
+        return list(dict.fromkeys(problem for reject in rejects for problem in reject.problems))
 
     def write(self, path: Path) -> None:
         """A workbook if the name ends in .xlsx, and otherwise CSV."""
@@ -60,8 +72,13 @@ class Rejects:
         by_email = all(source.by_email for source in self.sources)
         fields = [name for name in STANDARD_FIELDS if name != "member" or not by_email]
         # A row that its status kept out must not slip in with the rows that were mended.
-        fields += [name for name in _VERDICTS if any(name in s.columns for s in self.sources)]
-        yield [*fields, "problem"]
+        fields += [name for name in _KEPT if any(name in s.columns for s in self.sources)]
+        titles = [*fields, "problem"]
+        if all(s.layout and s.layout.shape is Shape.BALANCES for s in self.sources):
+            # Once mended, these are still balances, and must not be added unasked.
+            fields.remove("type")
+            titles = [*("points balance" if f == "points" else f for f in fields), "problem"]
+        yield titles
         for reject in self._read(None):
             cells = (reject.cells.get(name, "") for name in fields)
             yield [*cells, " ".join(map(str, reject.problems))]
@@ -71,12 +88,17 @@ class Rejects:
             for row in cursor.execute(_REJECTED, [limit]):
                 source = self.sources[row["source"]]
                 faults = [Fault(**fault) for fault in row["faults"]]
-                cells = {name: self._cell(row[name]) for name in STANDARD_FIELDS}
+                cells = {name: self._cell(row[name]) for name in (*STANDARD_FIELDS, "id")}
+                cells["reference"] = row["line_reference"] or cells["reference"]
+                if row["skipped"] in _MARKS:
+                    mark = _MARKS[row["skipped"]]
+                    cells |= {mark: "true", "status": mark}
                 if source.by_email:
                     # The id was made up for this import, and may never be committed.
                     cells["member"] = ""
-                cells |= {f.field: f.value for f in faults if f.field and f.value is not None}
-                yield _Reject(cells, [_problem(source, row["line"], f, cells) for f in faults])
+                unread = {f.field: f.value for f in faults if f.field and f.value is not None}
+                problems = [_problem(source, row["line"], f, cells | unread) for f in faults]
+                yield _Reject(cells | _in_standard_columns(source, unread), problems)
 
     def _cell(self, value: object) -> str:
         if isinstance(value, datetime):
@@ -93,6 +115,19 @@ def _problem(source: Source, line: int, fault: Fault, cells: Mapping[str, str]) 
         return Problem(source.name, line, None, None, cause)
     column = printable(source.columns.get(fault.field, fault.field))
     return Problem(source.name, line, column, cells[fault.field], cause)
+
+
+def _in_standard_columns(source: Source, unread: Mapping[str, str]) -> dict[str, str]:
+    """A cell that could not be read goes where it has to be mended, so that it is not lost."""
+    cells = {_STANDS_FOR.get(field, field): text for field, text in unread.items()}
+    if unread.keys() & {"used", "remaining", "expiring", "used_up"}:
+        cells["points"] = ""
+    elif source.layout and (scale := source.layout.choices.scale) and "points" in cells:
+        # The other rows are in the ledger's points.
+        with suppress(UnreadableValueError):
+            scaled = parse_number(cells["points"], source.layout.number_style) * scale
+            cells["points"] = f"{Decimal(scaled.numerator) / scaled.denominator:f}"
+    return cells
 
 
 def save_as_workbook(csv_path: Path, path: Path) -> None:

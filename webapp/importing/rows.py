@@ -1,11 +1,14 @@
 """One entry to post, and what reading a file's line can come to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Literal, TypeAlias
 
-Kind: TypeAlias = Literal["grant", "spend", "cancel", "revoke"]
+# The last three come from other systems, which name no entry that they act on. `expire` says that
+# points ran out, `refund` gives points back, and `deduct` takes them back.
+Kind: TypeAlias = Literal["grant", "spend", "cancel", "revoke", "expire", "refund", "deduct"]
+ADDING: tuple[Kind, ...] = ("grant", "cancel", "refund")
 
 
 @dataclass(slots=True)
@@ -45,6 +48,13 @@ class Reading:
     line: int
     row: Row
     faults: Sequence[Fault] = ()
+    # The line's own id in the system that it came from.
+    row_id: str | None = None
+    # Equal for lines of one file that are alike in every cell.
+    line_digest: int | None = field(default=None, compare=False)
+    # What the file says that the member held after this row, and that is left of this grant.
+    balance: int | None = None
+    remaining: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +62,8 @@ class Skip:
     """A line that is understood and holds nothing to post."""
 
     reason: str
+    # What it would have posted, if the ledger may have to be held against that.
+    reading: Reading | None = field(default=None, compare=False)
 
 
 class UnreadableValueError(ValueError):

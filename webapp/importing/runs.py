@@ -1,5 +1,6 @@
 """Recording an import, and knowing a file that one of them has had."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from psycopg.types.json import Jsonb
@@ -13,18 +14,19 @@ from webapp.wording import show_count
 
 _EARLIER_FILE = """
     SELECT run_id, position FROM office.import_file
-    WHERE imported > 0
-        AND (rows_sha256 = %s OR (sha256 = %s AND sheet IS NOT DISTINCT FROM %s))
+    WHERE imported > 0 AND (
+        rows_sha256 = CASE digest_version WHEN 1 THEN %s ELSE %s END
+        OR (sha256 = %s AND sheet IS NOT DISTINCT FROM %s)
+    )
     ORDER BY run_id DESC LIMIT 1
 """
 
 # A mended copy of these rows may have been imported since, so they are not tried again.
 _REJECT_AS_BEFORE = """
     UPDATE pg_temp.import_row r
-    SET faults = jsonb_build_array(jsonb_build_object(
-        'field', NULL,
-        'cause', format('This row was rejected when import %%s took the file.', f.run_id)
-    ))
+    SET faults = office.fault(
+        NULL, 'This row was rejected when import %%s took the file.', f.run_id::text
+    )
     FROM office.import_file f, unnest(f.rejected_rows) rejected (number)
     WHERE (f.run_id, f.position) = (%s, %s)
         AND (r.source, r.number) = (%s, rejected.number) AND r.faults IS NULL
@@ -34,7 +36,7 @@ _REJECT_AS_BEFORE = """
 _MARK_ROWS_POSTED_BEFORE = """
     WITH whole AS (
         SELECT sum(digest) AS digest, count(*) AS row_count FROM pg_temp.import_row
-        WHERE source = %(source)s
+        WHERE source = %(source)s AND number > 0
     ), earlier AS (
         SELECT CASE WHEN f.accepted_digest = whole.digest THEN '{}' ELSE f.rejected_rows END
                    AS mended
@@ -47,17 +49,17 @@ _MARK_ROWS_POSTED_BEFORE = """
         ORDER BY f.run_id DESC LIMIT 1
     )
     UPDATE pg_temp.import_row SET is_repeat = true
-    WHERE source = %(source)s AND EXISTS (SELECT FROM earlier)
+    WHERE source = %(source)s AND number > 0 AND EXISTS (SELECT FROM earlier)
         AND number NOT IN (SELECT unnest(mended) FROM earlier)
 """
 
 _RECORD_FILE = """
     INSERT INTO office.import_file (
         run_id, position, name, sheet, sha256, rows_sha256, row_count, imported, rejected_rows,
-        accepted_digest
+        accepted_digest, digest_version
     ) VALUES (%s, %s, %s, %s, %s, %s, %s, %s, ARRAY(
         SELECT number FROM pg_temp.import_row WHERE source = %s AND faults IS NOT NULL ORDER BY 1
-    ), (SELECT sum(digest) FROM pg_temp.import_row WHERE source = %s AND faults IS NULL))
+    ), (SELECT sum(digest) FROM pg_temp.import_row WHERE source = %s AND faults IS NULL), 2)
 """
 
 
@@ -75,23 +77,36 @@ def find_repeats(connection: Connection, sources: Sequence[Staged]) -> dict[int,
     seen: set[str] = set()
     for staged in sources:
         source = staged.source
-        fingerprints = [staged.rows_sha256, source.sha256, source.sheet]
+        fingerprints = [staged.plain_rows_sha256, staged.rows_sha256, source.sha256, source.sheet]
         if earlier := connection.execute(_EARLIER_FILE, fingerprints).fetchone():
             connection.execute(_REJECT_AS_BEFORE, [*earlier, staged.position])
             repeats[staged.position] = Repeat(source.name, earlier[0])
         elif staged.row_count and staged.rows_sha256 in seen:
             repeats[staged.position] = Repeat(source.name, None)
-        else:
+        elif not staged.sets_balances:
             connection.execute(_MARK_ROWS_POSTED_BEFORE, {"source": staged.position})
         seen.add(staged.rows_sha256)
     return repeats
+
+
+def was_imported(connection: Connection, sha256: str, sheet: str | None) -> bool:
+    return connection.execute(_EARLIER_FILE, [None, None, sha256, sheet]).fetchone() is not None
+
+
+def count_skipped_rows(connection: Connection, sources: Sequence[Staged]) -> Counter[str]:
+    query = """
+        SELECT skipped, count(*) FROM pg_temp.import_row
+        WHERE skipped IS NOT NULL AND faults IS NULL GROUP BY skipped
+    """
+    staged = Counter[str](dict(connection.execute(query).fetchall()))
+    return sum((source.skips for source in sources), staged)
 
 
 def count_repeated_rows(connection: Connection, positions: Sequence[int]) -> int:
     """The sound rows of the repeated sources at `positions`, and those marked in others."""
     query = """
         SELECT count(*) FROM pg_temp.import_row
-        WHERE (source = ANY (%s) OR is_repeat) AND faults IS NULL
+        WHERE (source = ANY (%s) OR is_repeat) AND faults IS NULL AND skipped IS NULL
     """
     return int(fetch_value(connection, query, [list(positions)]))
 

@@ -7,11 +7,19 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 
 from webapp.database.connection import Connection
-from webapp.importing.choices import RowOrder
+from webapp.importing.choices import Layout, RowOrder
 from webapp.importing.rows import Kind, Reading, Row, Skip
+from webapp.importing.total_rows import TotalRows
+from webapp.ledger.members import PADDING
 
 _REPORT_EVERY = 5_000
-_STEP: Mapping[Kind, int] = {"grant": 0, "spend": 1, "cancel": 2, "revoke": 2}
+_STEP: Mapping[Kind, int] = {"grant": 0, "spend": 1}
+_COPY = """
+    COPY pg_temp.import_row (
+        source, number, line, member, kind, points, at, expires_on, reference, reverses, category,
+        note, name, email, row_id, line_digest, balance, remaining, skipped, faults, digest
+    ) FROM STDIN
+"""
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,9 @@ class Source:
     row_order: RowOrder | None = None
     # Members are named by e-mail address, and an unknown address is a new member.
     by_email: bool = False
+    # None for a program's rows, which are posted as they are given.
+    layout: Layout | None = None
+    totals: TotalRows = field(default_factory=TotalRows)
 
 
 @dataclass(frozen=True)
@@ -37,12 +48,20 @@ class Staged:
     rows_sha256: str
     kinds: frozenset[Kind]
     newest_first: bool
+    # Of the lines that are not in `import_row`.
     skips: Counter[str]
+    # `rows_sha256` as digest version 1 has it: with no ids, expiry rows or skipped rows.
+    plain_rows_sha256: str = ""
+
+    @property
+    def sets_balances(self) -> bool:
+        layout = self.source.layout
+        return bool(layout and layout.sets_balances)
 
     @property
     def precedence(self) -> tuple[int, bool, int]:
         """Within one instant, a file of grants goes before a file of the spends that need them."""
-        steps = [_STEP[kind] for kind in self.kinds]
+        steps = [_STEP.get(kind, 2) for kind in self.kinds]
         return min(steps, default=0), any(steps), self.position
 
 
@@ -74,32 +93,50 @@ def stage(
     connection: Connection, source: Source, position: int, on_rows: Callable[[int], None]
 ) -> Staged:
     """Copy a source into `import_row`, telling `on_rows` each time how many more were read."""
-    digest, direction = hashlib.sha256(), _Direction()
+    digest, plain_digest, direction = hashlib.sha256(), hashlib.sha256(), _Direction()
     kinds: set[Kind] = set()
     skips: Counter[str] = Counter()
-    number = seen = 0
-    with connection.cursor().copy("COPY pg_temp.import_row FROM STDIN") as copy:
-        for seen, reading in enumerate(source.readings, 1):
+    count = skipped_count = seen = 0
+    with connection.cursor().copy(_COPY) as copy:
+        for seen, one in enumerate(source.readings, 1):
             if seen % _REPORT_EVERY == 0:
                 on_rows(_REPORT_EVERY)
-            if isinstance(reading, Skip):
-                skips[reading.reason] += 1
+            reading, skipped = (one.reading, one.reason) if isinstance(one, Skip) else (one, None)
+            if reading is None:
+                skips[skipped or ""] += 1
                 continue
-            number += 1
-            values = _values(reading.row)
+            row, values = reading.row, _values(reading.row)
+            plain = ascii(values).encode()
+            written = plain + ascii(reading.row_id).encode() if reading.row_id else plain
+            if skipped:
+                skipped_count += 1
+                number, row_digest = -skipped_count, 0
+                digest.update(written + skipped.encode())
+            else:
+                count += 1
+                number, row_digest = count, int.from_bytes(hashlib.sha256(written).digest()[:7])
+                digest.update(written)
+                plain_digest.update(b"" if row.kind == "expire" else plain)
+                direction.see(row)
+                kinds.add(row.kind)
+            member = row.member and row.member.strip(PADDING)
+            clues = (reading.row_id, reading.line_digest, reading.balance, reading.remaining)
             faults = json.dumps([asdict(f) for f in reading.faults]) if reading.faults else None
-            written = ascii(values).encode()
-            row_digest = int.from_bytes(hashlib.sha256(written).digest()[:7])
-            copy.write_row((position, number, reading.line, *values, faults, row_digest, False))
-            digest.update(written)
-            direction.see(reading.row)
-            kinds.add(reading.row.kind)
+            verdict = (skipped, faults, row_digest)
+            copy.write_row((position, number, reading.line, member, *values[1:], *clues, *verdict))
     on_rows(seen % _REPORT_EVERY)
     newest_first = (
         source.row_order is RowOrder.NEWEST_FIRST if source.row_order else direction.newest_first
     )
     return Staged(
-        source, position, number, digest.hexdigest(), frozenset(kinds), newest_first, skips
+        source=source,
+        position=position,
+        row_count=count,
+        rows_sha256=digest.hexdigest(),
+        kinds=frozenset(kinds),
+        newest_first=newest_first,
+        skips=skips,
+        plain_rows_sha256=plain_digest.hexdigest(),
     )
 
 

@@ -1,20 +1,32 @@
 """Any file as a table of text cells, whatever it was saved as."""
 
+import hashlib
+import re
 import stat
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from webapp.importing import delimited, limits, workbook
-from webapp.importing.choices import FileError, Header, Sheet, TextFormat
+from webapp.importing import archives, delimited, limits, workbook
+from webapp.importing.archives import PackedFile, Readable
+from webapp.importing.choices import FileError, Header, Layout, Sheet, TextFormat
 
 # Rows that were copied from a chat or a manual come between two of these.
 _CODE_FENCE = "```"
-_ZIP_SIGNATURE = b"PK\x03\x04"
+_TEXT_START = rb"(?:\xef\xbb\xbf)?\s*"
+# By how they begin.
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"%PDF": "a PDF document",
-    b"\x1f\x8b": "a gzip archive",
+    rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    rb"%PDF": "a PDF document",
+    rb"\x1f\x8b": "an archive inside an archive",
+    rb"7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|(?s:.{257})ustar[\x00 ]": (
+        "an archive other than .gz or .zip"
+    ),
+    _TEXT_START
+    + rb'(?:\[\s*)?\{\s*["}]|'
+    + _TEXT_START
+    + rb'\[\s*(?:\[\s*"|\]\s*$)': "a JSON file",
+    _TEXT_START + rb"(?i:<\?xml|<!doctype|<html|<table)": "an XML or HTML file",
 }
 
 
@@ -30,7 +42,7 @@ def explaining_failures(name: str) -> Iterator[None]:
         raise FileError(f"{name}: It cannot be read: {error.strerror}.") from error
 
 
-def require_importable(path: Path) -> None:
+def require_importable(path: Path, packed_file: str | None = None) -> None:
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
         raise FileError("It is not a file. Save the rows to a file first.")
@@ -40,15 +52,33 @@ def require_importable(path: Path) -> None:
         raise FileError(
             f"It is larger than {limits.FILE_BYTES // limits.MEGABYTE} MB. Split it by member."
         )
-    if other_format := next((v for k, v in _OTHER_FORMATS.items() if _starts(path, k)), None):
-        raise FileError(f"It is {other_format}. Save it as CSV or XLSX.")
+    content = archives.content_of(path, packed_file)
+    if isinstance(content, PackedFile):
+        archives.require_sound(content)
+    start = archives.first_bytes(content, 512)
+    for pattern, other_format in _OTHER_FORMATS.items():
+        if re.match(pattern, start):
+            raise FileError(f"It is {other_format}. Save it as CSV or XLSX.")
 
 
-def is_workbook(path: Path) -> bool:
-    return _starts(path, _ZIP_SIGNATURE)
+def fingerprint(layout: Layout) -> tuple[str, str | None]:
+    """The SHA-256 of the file's bytes, unpacked, and the name of its sheet."""
+    digest = hashlib.sha256()
+    with explaining_failures(layout.name):
+        content = archives.content_of(layout.path, layout.packed_file)
+        with archives.open_bytes(content) as file:
+            while chunk := file.read(limits.MEGABYTE):
+                digest.update(chunk)
+    return digest.hexdigest(), layout.container.name if isinstance(
+        layout.container, Sheet
+    ) else None
 
 
-def records(path: Path, container: TextFormat | Sheet) -> Generator[tuple[int, list[str]]]:
+def is_workbook(path: Readable) -> bool:
+    return archives.starts_with(path, archives.ZIP_SIGNATURE)
+
+
+def records(path: Readable, container: TextFormat | Sheet) -> Generator[tuple[int, list[str]]]:
     """The rows that are not blank, with their lines, and with each cell trimmed."""
     with closing(
         workbook.records(path, container.name)
@@ -63,15 +93,10 @@ def records(path: Path, container: TextFormat | Sheet) -> Generator[tuple[int, l
 
 
 def data_records(
-    path: Path, container: TextFormat | Sheet, header: Header
+    path: Readable, container: TextFormat | Sheet, header: Header
 ) -> Iterator[tuple[int, list[str]]]:
     """The rows below the header, none narrower than it. A repeat of the header is left out."""
     titles = list(header.titles)
     for line, cells in records(path, container):
         if line > header.line and cells != titles:
             yield line, cells + [""] * (len(titles) - len(cells))
-
-
-def _starts(path: Path, signature: bytes) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(signature)) == signature

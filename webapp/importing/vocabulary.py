@@ -1,4 +1,4 @@
-"""The words that files use for columns and in cells, in English and Japanese."""
+"""Whole titles that name a field beyond doubt, and the words that files use in cells."""
 
 import re
 import unicodedata
@@ -110,18 +110,43 @@ _TYPE_WORDS = {
 }
 TYPES = {name: meaning for meaning, names in _TYPE_WORDS.items() for name in names.split()}
 
-NEVER_WORDS = _words("never unlimited noexpiry noexpiration infinity 無期限 期限なし なし")
+NEVER_WORDS = _words("""
+    never none unlimited noexpiry noexpiration neverexpires doesnotexpire infinity 無期限 期限なし
+    なし nie unbegrenzt jamais illimité nunca
+""")
 NOW_WORDS = _words("now immediate")
-TOTAL_WORDS = _words("total totals grandtotal subtotal sum 合計 総計 小計 計")
-YES_WORDS = _words("true t yes y 1 はい cancelled canceled expired")
-NO_WORDS = ("", *_words("false f no n 0 いいえ"))
+TOTAL_WORDS = _words("""
+    total totals grandtotal subtotal subtotals sum overall 合計 総計 総合計 小計 計 summe gesamt
+    gesamtsumme zwischensumme insgesamt gesamtergebnis totaux soustotal totales suma
+""")
+YES_WORDS = _words("true t yes y 1 はい cancelled canceled expired ja wahr oui vrai sí si")
+NO_WORDS = ("", *_words("false f no n 0 いいえ nein falsch non faux falso"))
+# How databases write an empty cell. These are exact: Null is also a surname.
+NULLS = frozenset(("NULL", "null", "\\N", "(null)", "(NULL)", "<null>", "[NULL]"))
+# In a cell that should hold a number, a date or an order, these are empty too.
+BLANKS = NULLS | {
+    *_words("Null nil None NaT N/A n/a -- – — ― － 0000-00-00"),
+    "-",
+    "0000-00-00 00:00:00",
+}
+CATEGORIES = _words("earned promotional goodwill paid")
 
-EXPIRED_STATUSES = _words("expired lapsed 失効 失効済 期限切れ")
+EXPIRED_STATUSES = _words("""
+    expired lapsed 失効 失効済 期限切れ abgelaufen verfallen expiré caducado vencido expirado
+""")
 CANCELLED_STATUSES = _words("""
     cancelled canceled void voided revoked reversed deleted rejected declined failed
-    取消 取消済 キャンセル 無効
+    取消 取消済 キャンセル 無効 storniert annulé anulado cancelado
 """)
 # A grant in one of these states is not, or is no longer, the member's to spend.
 UNSPENDABLE_STATUSES = _words("""
     pending locked blocked inactive used spent redeemed 保留 仮付与 使用済 利用済
+    onhold holding ausstehend enattente pendiente
+""")
+LIVE_STATUSES = _words("""
+    active available valid validated approved
+    confirmed complete completed done posted processed settled
+    success successful succeeded ok paid open new enabled unused partial partiallyused
+    partiallyredeemed earned credited awarded granted issued added 有効 確定 完了 承認済 付与済
+    未使用 aktiv gültig gebucht bestätigt actif valide validé disponible activo vigente aprobado
 """)

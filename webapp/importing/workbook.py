@@ -16,6 +16,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.cell.read_only import EMPTY_CELL
 
 from webapp.importing import limits
+from webapp.importing.archives import Readable, open_bytes
 from webapp.importing.choices import FileError
 
 # It warns of each feature that it would lose on saving, and these workbooks are only read.
@@ -30,12 +31,12 @@ _PADDED_WITH_ZEROS = re.compile("0{2,}")
 _EXACT_DIGITS = 15
 
 
-def sheet_names(path: Path) -> list[str]:
+def sheet_names(path: Readable) -> list[str]:
     with _opened(path) as book:
         return [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
 
 
-def records(path: Path, sheet_name: str) -> Generator[tuple[int, list[str]]]:
+def records(path: Readable, sheet_name: str) -> Generator[tuple[int, list[str]]]:
     """Each row's cells, with its number."""
     # openpyxl gives values or formulas, not both. The second pass begins only if a cell needs it.
     with (
@@ -69,7 +70,9 @@ def write(path: Path, table: Iterable[Sequence[str]]) -> None:
         book.save(file)
 
 
-def _rows(path: Path, sheet_name: str, *, formulas: bool) -> Generator[tuple[int, Sequence[Any]]]:
+def _rows(
+    path: Readable, sheet_name: str, *, formulas: bool
+) -> Generator[tuple[int, Sequence[Any]]]:
     with _opened(path, formulas=formulas) as book:
         sheet = book[sheet_name]
         # Some programs declare too small a sheet, which would cut rows off.
@@ -89,17 +92,17 @@ def _may_lack_value(cell: Any, is_stale: Callable[[], bool]) -> bool:
     return cell.value in (None, 0, time()) and is_stale()
 
 
-def _was_never_calculated(path: Path) -> bool:
+def _was_never_calculated(path: Readable) -> bool:
     """Libraries that cannot calculate save a formula as 0, and ask the next program to do it."""
-    with zipfile.ZipFile(path) as archive:
+    with open_bytes(path) as file, zipfile.ZipFile(file) as archive:
         part = "xl/workbook.xml"
         return part in archive.namelist() and bool(_ASKS_TO_CALCULATE.search(archive.read(part)))
 
 
 @contextmanager
-def _opened(path: Path, *, formulas: bool = False) -> Iterator[openpyxl.Workbook]:
+def _opened(path: Readable, *, formulas: bool = False) -> Iterator[openpyxl.Workbook]:
     # Given a path, openpyxl would go by the ending of its name.
-    with path.open("rb") as file:
+    with open_bytes(path) as file:
         try:
             with zipfile.ZipFile(file) as archive:
                 _require_modest_size(archive.infolist())

@@ -13,8 +13,8 @@ from typing import IO
 from webapp.database.connection import Connection
 from webapp.importing.limits import MEGABYTE
 
-# The position of the dry run's rejected rows. Files count from 1.
-REJECTS = 0
+# The positions of the dry run's rejected rows and of its balances. Files count from 1.
+REJECTS, BALANCES = 0, -1
 
 _CHUNK_BYTES = MEGABYTE
 _FOLDER_PREFIX = "pointbook-upload-"

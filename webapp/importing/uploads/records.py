@@ -9,7 +9,7 @@ from typing import IO, Any
 from psycopg.rows import dict_row
 
 from webapp.database.connection import Connection, fetch_value
-from webapp.importing.choices import Choices, DateOrder, NumberStyle, RowOrder, UntypedRows
+from webapp.importing.choices import Choices
 from webapp.importing.outcome import Outcome, Progress, printable
 from webapp.importing.preview import Preview
 from webapp.importing.uploads import content
@@ -46,6 +46,14 @@ class UploadedFile:
 
 
 @dataclass(frozen=True)
+class Safeguards:
+    """As in `importer.Options`."""
+
+    expect_total: int | None
+    existing_members: bool
+
+
+@dataclass(frozen=True)
 class Upload:
     id: int
     actor: str
@@ -61,6 +69,8 @@ class Upload:
     # Once it is imported. It then has no files and no trial.
     run_id: int | None
     files: Sequence[UploadedFile]
+    expect_total: int | None = None
+    existing_members: bool = False
 
     @property
     def is_read(self) -> bool:
@@ -130,13 +140,6 @@ def _upload(row: dict[str, Any]) -> Upload:
 
 
 def _file(stored: dict[str, Any]) -> UploadedFile:
-    choices = stored["choices"]
-    kinds = {
-        "date_order": DateOrder,
-        "number_style": NumberStyle,
-        "row_order": RowOrder,
-        "untyped_rows": UntypedRows,
-    }
-    choices |= {name: kind(choices[name]) for name, kind in kinds.items() if choices.get(name)}
+    choices = Choices.from_json(stored["choices"])
     preview = stored["preview"] and Preview(**stored["preview"])
-    return UploadedFile(stored["position"], stored["name"], Choices(**choices), preview)
+    return UploadedFile(stored["position"], stored["name"], choices, preview)

@@ -12,12 +12,12 @@ from psycopg.types.json import Jsonb
 
 from webapp.database.connection import Connection, connect
 from webapp.errors import PointbookError
-from webapp.importing.choices import Choices, Layout
+from webapp.importing.choices import ChoiceNeededError, Choices, Layout
 from webapp.importing.importer import Options, import_layouts
 from webapp.importing.outcome import OnProgress, Outcome, Progress
-from webapp.importing.preview import examine
+from webapp.importing.preview import Preview, examine
 from webapp.importing.uploads import content
-from webapp.importing.uploads.records import TASK_LOCK, Task, Upload, find_upload
+from webapp.importing.uploads.records import TASK_LOCK, Safeguards, Task, Upload, find_upload
 from webapp.ledger import settings
 from webapp.totals.upkeep import advance_totals
 
@@ -35,6 +35,11 @@ _CLAIM = """
     WHERE id = %(id)s AND revision = %(revision)s AND NOT is_running AND run_id IS NULL
         AND (trial IS NOT NULL OR NOT %(confirms)s)
 """
+_SAVE_SAFEGUARDS = """
+    UPDATE office.upload
+    SET expect_total = %(expect_total)s, existing_members = %(existing_members)s
+    WHERE id = %(id)s
+"""
 
 
 def start(
@@ -46,6 +51,7 @@ def start(
     actor: str,
     choices: Mapping[int, Choices] | None = None,
     again: bool | None = None,
+    safeguards: Safeguards | None = None,
 ) -> bool:
     """Start a task, with new `choices` by file position. An import needs a dry run before it.
 
@@ -61,7 +67,9 @@ def start(
                 "SELECT pg_advisory_lock(%s::integer, %s::integer)", [TASK_LOCK, upload_id]
             )
             for position, chosen in (choices or {}).items():
-                _save_file(work, upload_id, position, "choices", vars(chosen))
+                _save_file(work, upload_id, position, "choices", chosen.as_json())
+            if safeguards:
+                work.execute(_SAVE_SAFEGUARDS, vars(safeguards) | {"id": upload_id})
             upload = find_upload(work, upload_id)
         thread = threading.Thread(
             target=_complete, args=(database_url, work, upload, actor), name="upload", daemon=True
@@ -77,9 +85,7 @@ def _complete(database_url: str, work: Connection, upload: Upload, actor: str) -
         error = None
         try:
             with content.scratch_folder() as folder, _reporting(database_url, upload) as report:
-                layouts = _read_files(work, upload, folder)
-                if layouts and upload.task is not Task.READ:
-                    _post(work, upload, layouts, actor, folder / "rejects.csv", report)
+                _run_task(work, upload, actor, folder, report)
         except (psycopg.Error, PointbookError, OSError) as failure:
             # Only the first line: the rest can quote a row.
             error = str(failure).strip().partition("\n")[0]
@@ -92,17 +98,33 @@ def _complete(database_url: str, work: Connection, upload: Upload, actor: str) -
             )
 
 
-def _read_files(work: Connection, upload: Upload, folder: Path) -> list[Layout] | None:
-    """Save each file's preview. None if one of them cannot be imported yet."""
+def _run_task(
+    work: Connection, upload: Upload, actor: str, folder: Path, report: OnProgress
+) -> None:
+    previews, found = zip(*_read_files(work, upload, folder), strict=True)
+    layouts = [layout for layout in found if layout]
+    if len(layouts) < len(found):
+        _drop_trial(work, upload.id)
+    elif upload.task is not Task.READ:
+        try:
+            _post(work, upload, layouts, actor, folder, report)
+        except ChoiceNeededError as error:
+            file, preview = upload.files[error.position or 0], previews[error.position or 0]
+            preview.stop(error, file.name)
+            _save_file(work, upload.id, file.position, "preview", vars(preview))
+            _drop_trial(work, upload.id)
+
+
+def _read_files(
+    work: Connection, upload: Upload, folder: Path
+) -> Iterator[tuple[Preview, Layout | None]]:
+    """Save each file's preview. It has no layout if it cannot be imported yet."""
     zone, today = settings.read_settings(work).zone, settings.today(work)
-    layouts = []
     for file in upload.files:
         path = content.restore(work, upload.id, file.position, folder / str(file.position))
-        preview, layout = examine(path, file.name, file.choices, zone, today)
+        preview, layout = examine(path, file.name, file.choices, zone, today, work, upload.again)
         _save_file(work, upload.id, file.position, "preview", vars(preview))
-        if layout:
-            layouts.append(layout)
-    return layouts if len(layouts) == len(upload.files) else None
+        yield preview, layout
 
 
 def _post(
@@ -110,42 +132,56 @@ def _post(
     upload: Upload,
     layouts: Sequence[Layout],
     actor: str,
-    rejects: Path,
+    folder: Path,
     report: OnProgress,
 ) -> None:
-    """Import if the rows rejected are still those that were agreed to. If not, it was a dry run."""
+    """Import if the problems are still those that were agreed to. If not, it was a dry run."""
     agreed = upload.trial
+    downloads = {content.REJECTS: folder / "rejects.csv", content.BALANCES: folder / "balances.csv"}
     options = Options(
         dry_run=agreed is None,
         skip_invalid=True,
         again=upload.again,
-        rejects_path=rejects,
+        rejects_path=downloads[content.REJECTS],
         on_progress=report,
+        existing_members=upload.existing_members,
+        expect_total=upload.expect_total,
+        accept_differences=True,
+        balances_path=downloads[content.BALANCES],
     )
     with work.transaction() as transaction:
         outcome = import_layouts(work, layouts, actor=actor, options=options)
-        run_id = outcome.run_id if agreed and _rejected(outcome) == _rejected(agreed) else None
+        run_id = outcome.run_id if agreed and _problems(outcome) == _problems(agreed) else None
         if run_id is None:
             raise psycopg.Rollback(transaction)
         _finish(work, upload.id, run_id)
     if run_id:
         advance_totals(work)
     else:
-        _save_trial(work, upload.id, outcome, rejects)
+        _save_trial(work, upload.id, outcome, downloads)
 
 
-def _save_trial(work: Connection, upload_id: int, outcome: Outcome, rejects: Path) -> None:
+def _save_trial(
+    work: Connection, upload_id: int, outcome: Outcome, downloads: Mapping[int, Path]
+) -> None:
     with work.transaction():
         trial = Jsonb(outcome.as_json() | {"run_id": None})
         work.execute("UPDATE office.upload SET trial = %s WHERE id = %s", [trial, upload_id])
-        content.remove(work, upload_id, content.REJECTS)
-        if outcome.rejected:
-            with rejects.open("rb") as stream:
-                content.store(work, upload_id, content.REJECTS, stream)
+        for position, path in downloads.items():
+            content.remove(work, upload_id, position)
+            if path.exists():
+                with path.open("rb") as stream:
+                    content.store(work, upload_id, position, stream)
 
 
-def _rejected(outcome: Outcome) -> tuple[int, set[tuple[str, int]]]:
-    return outcome.rejected, {(problem.file, problem.line) for problem in outcome.problems}
+def _drop_trial(work: Connection, upload_id: int) -> None:
+    """A question has come up since the dry run, so that can no longer be confirmed."""
+    work.execute("UPDATE office.upload SET trial = NULL WHERE id = %s", [upload_id])
+
+
+def _problems(outcome: Outcome) -> tuple[object, ...]:
+    lines = {(problem.file, problem.line) for problem in outcome.problems}
+    return outcome.rejected, lines, outcome.result.unexplained if outcome.result else 0
 
 
 def _finish(work: Connection, upload_id: int, run_id: int) -> None:

@@ -17,11 +17,11 @@ from werkzeug.exceptions import RequestEntityTooLarge
 
 from webapp.audit.record import Action, record
 from webapp.database.orm import connection, transaction
-from webapp.importing import history, limits
+from webapp.importing import answers, history, limits
 from webapp.importing.choices import Choices
 from webapp.importing.rejects import save_as_workbook
 from webapp.importing.uploads import content, records, tasks
-from webapp.importing.uploads.records import Task, Upload
+from webapp.importing.uploads.records import Safeguards, Task, Upload
 from webapp.staff.roles import Permission
 from webapp.web import htmx
 from webapp.web.access import requires, signed_in
@@ -100,13 +100,26 @@ def reading(upload_id: int) -> ResponseReturnValue:
     if is_posted and _revision() != upload.revision:
         return _go_to_status(upload_id)
     forms, repeat = [ReadingForm(file) for file in upload.files], RepeatForm(obj=upload)
-    refused = [form for form in forms if is_posted and not form.validate()]
+    refused = [form for form in (*forms, repeat) if is_posted and not form.validate()]
     if is_posted and not refused:
         task = Task.DRY_RUN if request.form.get("task") == Task.DRY_RUN else Task.READ
         choices = {form.file.position: form.chosen() for form in forms}
-        return _start(upload_id, task, upload.revision, choices, repeat.again.data)
+        return _start(upload_id, task, upload.revision, choices, repeat)
     page = render_template("imports/reading.html", upload=upload, forms=forms, repeat=repeat)
     return page, 422 if refused else 200
+
+
+@blueprint.post(f"{_UPLOAD}/forget")
+@requires(Permission.IMPORT_FILES)
+def forget(upload_id: int) -> ResponseReturnValue:
+    """Drop every answer about the files, those remembered for their headers too."""
+    upload = _find(upload_id)
+    if _revision() == upload.revision:
+        with transaction() as writing:
+            for file in upload.files:
+                if file.preview and file.preview.header_key:
+                    answers.forget(writing, file.preview.header_key)
+    return _start(upload_id, Task.READ, _revision(), {f.position: Choices() for f in upload.files})
 
 
 @blueprint.post(f"{_UPLOAD}/confirm")
@@ -140,13 +153,25 @@ def rejected(upload_id: int) -> ResponseReturnValue:
     if not (upload.trial and upload.trial.rejected):
         abort(404, "This upload has no rejected rows. They are kept only until the import.")
     kind = "xlsx" if request.args.get("kind") == "xlsx" else "csv"
-    name = f"rejected-rows-{upload_id}.{kind}"
+    return _download(upload_id, content.REJECTS, f"rejected-rows-{upload_id}.{kind}")
+
+
+@blueprint.get(f"{_UPLOAD}/balances")
+@requires(Permission.IMPORT_FILES)
+def balances(upload_id: int) -> ResponseReturnValue:
+    upload = _find(upload_id)
+    if not (upload.trial and upload.trial.result):
+        abort(404, "This upload has no balances. They are kept from its dry run until the import.")
+    return _download(upload_id, content.BALANCES, f"balances-{upload_id}.csv")
+
+
+def _download(upload_id: int, position: int, name: str) -> ResponseReturnValue:
     with content.scratch_folder() as folder:
         as_csv = (folder / name).with_suffix(".csv")
-        content.restore(connection(), upload_id, content.REJECTS, as_csv)
+        content.restore(connection(), upload_id, position, as_csv)
         with transaction() as writing:
             record(writing, signed_in().actor, Action.EXPORT, name)
-        if kind == "xlsx":
+        if name.endswith(".xlsx"):
             save_as_workbook(as_csv, folder / name)
         # The open file outlives its folder.
         return send_file((folder / name).open("rb"), as_attachment=True, download_name=name)
@@ -189,11 +214,20 @@ def _start(
     task: Task,
     revision: int,
     choices: Mapping[int, Choices] | None = None,
-    again: bool | None = None,
+    form: RepeatForm | None = None,
 ) -> ResponseReturnValue:
     """A form that is out of date starts nothing, and leads to where the upload is now."""
     url, actor = current_app.config["DATABASE_URL"], signed_in().actor
-    tasks.start(url, upload_id, task, revision=revision, actor=actor, choices=choices, again=again)
+    tasks.start(
+        url,
+        upload_id,
+        task,
+        revision=revision,
+        actor=actor,
+        choices=choices,
+        again=form.again.data if form else None,
+        safeguards=Safeguards(form.expect_total.data, form.existing_members.data) if form else None,
+    )
     return _go_to_status(upload_id)
 
 

@@ -1,0 +1,276 @@
+-- Knowing a row that has been seen before: in its own file, or in an earlier one.
+--
+-- Where a row only looks like another, p_answer decides: 'skip' or 'post'. With no answer, these
+-- functions return the rows in doubt, and the import stops to ask.
+
+-- Rows of one file that share an id or a reference. p_is_order: a reference may have several lines.
+CREATE OR REPLACE FUNCTION office.mark_import_copies(p_source integer, p_is_order boolean, p_answer text)
+RETURNS TABLE (line integer, first_line integer, reference text) LANGUAGE plpgsql AS $$
+#variable_conflict use_column
+DECLARE
+    zone text := (SELECT s.time_zone FROM ledger.settings s);
+BEGIN
+    WITH shared AS (
+        SELECT member, kind, row_id, at, min(line) AS line, count(DISTINCT points) = 1 AS is_alike
+        FROM pg_temp.import_row
+        WHERE source = p_source AND row_id IS NOT NULL AND faults IS NULL AND skipped IS NULL
+        GROUP BY member, kind, row_id, at HAVING min(line) < max(line)
+    )
+    UPDATE pg_temp.import_row r
+    SET is_repeat = s.is_alike, copy_of = CASE WHEN s.is_alike THEN s.line END,
+        faults = CASE WHEN NOT s.is_alike THEN
+            office.fault('id', 'Line %s has this id too, with other points.', s.line::text)
+        END
+    FROM shared s
+    WHERE r.source = p_source AND (r.member, r.kind, r.row_id) = (s.member, s.kind, s.row_id)
+        AND r.at IS NOT DISTINCT FROM s.at AND r.line > s.line AND r.faults IS NULL AND r.skipped IS NULL;
+
+    RETURN QUERY
+    WITH sound AS NOT MATERIALIZED (
+        SELECT * FROM pg_temp.import_row
+        WHERE source = p_source AND reference IS NOT NULL AND faults IS NULL AND skipped IS NULL
+            AND copy_of IS NULL
+    ), shared AS (
+        SELECT member, kind, reference FROM sound GROUP BY 1, 2, 3 HAVING min(line) < max(line)
+    ), compared AS (
+        SELECT number, line, reference, row_id,
+               min(line) OVER (PARTITION BY member, kind, reference) AS first_line,
+               min(line) OVER (PARTITION BY member, kind, reference, digest, line_digest) AS same_line,
+               min(line) OVER (
+                   PARTITION BY member, kind, reference, points, (at AT TIME ZONE zone)::date,
+                                expires_on, category, reverses
+               ) AS alike_line
+        FROM sound JOIN shared USING (member, kind, reference)
+    ), judged AS (
+        SELECT *, CASE
+            WHEN same_line < line AND NOT p_is_order THEN 'copy'
+            WHEN p_answer = 'post' OR (p_is_order AND same_line = line) THEN 'line'
+            WHEN alike_line = line AND row_id IS NOT NULL THEN 'line'
+            WHEN p_answer IS NULL THEN 'doubt'
+            WHEN alike_line = line THEN 'conflict'
+            ELSE 'copy'
+        END AS verdict
+        FROM compared WHERE first_line < line
+    ), marked AS (
+        UPDATE pg_temp.import_row r
+        SET is_repeat = r.is_repeat OR verdict = 'copy',
+            copy_of = CASE WHEN verdict = 'copy' THEN j.alike_line END,
+            faults = CASE WHEN verdict = 'conflict' THEN office.fault(
+                'reference', 'This reference already belongs to a different row, on line %s.',
+                j.first_line::text
+            ) END
+        FROM judged j
+        WHERE (r.source, r.number) = (p_source, j.number) AND verdict IN ('copy', 'conflict')
+    )
+    SELECT line, CASE WHEN alike_line < line THEN alike_line ELSE first_line END, reference
+    FROM judged WHERE verdict = 'doubt' ORDER BY 1;
+END $$;
+
+-- Pairs a file's rows with those that earlier files had, in the table import_match. A pair is sure
+-- if it has one id, one reference or one time of day. Otherwise the rows are only alike, which
+-- counts for more when the file has every row of the earlier one.
+--
+-- p_is_utc: the title of the dates says UTC, which earlier versions took for the ledger's zone.
+CREATE OR REPLACE FUNCTION office.match_import_rows(p_source integer, p_is_utc boolean)
+RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    zone text := (SELECT s.time_zone FROM ledger.settings s);
+    since timestamptz := (SELECT min(at) - interval '1 day' FROM pg_temp.import_row WHERE source = p_source);
+BEGIN
+    -- Rows that are alike are numbered on both sides, so that two of them match only two.
+    CREATE TEMPORARY TABLE import_earlier AS
+    SELECT *, row_number() OVER (
+               PARTITION BY user_id, slot, points, reference, note_digest, row_id IS NULL ORDER BY run_id
+           ) AS nth
+    FROM (
+        SELECT e.*, coalesce(CASE WHEN p_is_utc AND e.position < 0 AND (e.at AT TIME ZONE zone)::time <> '0:00'
+                                  THEN e.at AT TIME ZONE zone AT TIME ZONE 'UTC' ELSE e.at END, 'infinity') AS slot
+        FROM office.imported_row e
+        WHERE e.user_id IN (SELECT member FROM pg_temp.import_member) AND (e.at IS NULL OR e.at >= since)
+    ) recent;
+    ANALYZE pg_temp.import_earlier;
+
+    CREATE TEMPORARY TABLE import_match AS
+    WITH incoming AS MATERIALIZED (
+        SELECT *, row_number() OVER (
+                   PARTITION BY member, slot, signed, reference, note_digest, skipped IS NULL ORDER BY number
+               ) AS nth
+        FROM (
+            SELECT number, member, kind, at, expires_on, reference, row_id, skipped,
+                   coalesce(at, 'infinity') AS slot, office.signed_points(kind, points) AS signed,
+                   left(md5(note), 8) COLLATE "C" AS note_digest
+            FROM pg_temp.import_row
+            WHERE source = p_source AND faults IS NULL AND copy_of IS NULL
+                AND skipped IS DISTINCT FROM 'no points'
+                AND member IN (SELECT user_id FROM pg_temp.import_earlier)
+        ) candidates
+    ), by_id AS MATERIALIZED (
+        SELECT r.number, e.run_id, e.position, e.number AS earlier_number, e.points,
+               e.points <> r.signed AS is_changed
+        FROM incoming r JOIN pg_temp.import_earlier e
+            ON (e.user_id, e.row_id, e.slot, sign(e.points)) = (r.member, r.row_id, r.slot, sign(r.signed))
+        WHERE e.kind = r.kind OR e.points = r.signed
+    ), alike AS MATERIALIZED (
+        SELECT r.number, r.skipped, e.run_id, e.position, e.points, r.at IS NOT NULL AS is_dated,
+               coalesce(e.reference = r.reference OR (r.at AT TIME ZONE zone)::time <> '0:00', false) AS is_exact,
+               e.row_id IS NOT NULL AND r.row_id IS NOT NULL AS has_other_id
+        FROM incoming r JOIN pg_temp.import_earlier e
+            ON (e.user_id, e.slot, e.points, e.nth) = (r.member, r.slot, r.signed, r.nth)
+        WHERE CASE WHEN e.reference = r.reference THEN e.kind = r.kind AND coalesce(e.expires_on = r.expires_on, true)
+                   ELSE coalesce(e.reference = r.reference, true) AND coalesce(e.note_digest = r.note_digest, true) END
+            AND NOT EXISTS (SELECT FROM by_id i WHERE i.number = r.number)
+            AND NOT EXISTS (
+                SELECT FROM by_id i WHERE (i.run_id, i.position, i.earlier_number) = (e.run_id, e.position, e.number)
+            )
+    ), misdated AS MATERIALIZED (
+        -- The earlier file's dates were not read, so its rows were posted when it was imported.
+        SELECT DISTINCT r.number, e.run_id, e.position, e.points
+        FROM incoming r
+        JOIN (SELECT DISTINCT user_id, points, run_id, position, reference FROM pg_temp.import_earlier WHERE at IS NULL) e
+            ON (e.user_id, e.points) = (r.member, r.signed)
+        JOIN office.import_run run ON run.id = e.run_id
+        WHERE r.at < run.started_at AND r.skipped IS NULL AND run.finished_at IS NOT NULL
+            AND (e.reference IS NULL OR r.reference IS NULL)
+    ), shares AS MATERIALIZED (
+        SELECT run_id, position, count(DISTINCT number) AS matched, (
+            SELECT count(*) FROM office.imported_row e WHERE (e.run_id, e.position) = (m.run_id, m.position)
+        ) AS size
+        FROM (
+            SELECT number, run_id, position FROM by_id
+            UNION ALL SELECT number, run_id, position FROM alike
+            UNION ALL SELECT number, run_id, position FROM misdated
+        ) m
+        GROUP BY run_id, position
+    )
+    SELECT DISTINCT ON (number) * FROM (
+        SELECT number, run_id, points, true AS is_sure, is_changed FROM by_id
+        UNION ALL
+        SELECT number, run_id, points, NOT has_other_id AND (is_exact OR (is_dated AND matched >= size AND size > 1)), false
+        FROM alike JOIN shares USING (run_id, position)
+        WHERE is_exact OR (NOT has_other_id AND (is_dated OR matched >= size))
+        UNION ALL
+        SELECT number, run_id, points, false, false FROM misdated JOIN shares USING (run_id, position)
+        WHERE matched * 2 >= size
+    ) matches
+    ORDER BY number, is_changed, is_sure DESC, run_id DESC;
+    DROP TABLE pg_temp.import_earlier;
+END $$;
+
+-- Whether an entry that an import posted still counts in its member's balance.
+CREATE OR REPLACE FUNCTION office.entry_stands(p_user text, p_run_id integer, p_points bigint, p_at timestamptz)
+RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    today date := ledger.today();
+    posted_by text := 'import:' || p_run_id;
+BEGIN
+    IF p_points < 0 THEN
+        RETURN EXISTS (
+            SELECT FROM ledger.withdraw w
+            WHERE w.user_id = p_user AND w.actor = posted_by AND w.kind = 'spend' AND w.amount = -p_points
+                AND coalesce(w.created_at = p_at, true) AND w.cancelled_at IS NULL
+        );
+    END IF;
+    RETURN EXISTS (
+        SELECT FROM ledger.deposit d
+        WHERE d.user_id = p_user AND d.actor = posted_by AND d.amount = p_points
+            AND coalesce(d.created_at = p_at, true) AND d.expiration_date >= today
+            AND NOT EXISTS (
+                SELECT FROM ledger.withdraw w
+                WHERE w.user_id = p_user AND w.deposit_id = d.id AND w.kind = 'revocation'
+            )
+    );
+END $$;
+
+-- Marks the rows that earlier files had, and rejects those that have changed since.
+CREATE OR REPLACE FUNCTION office.mark_import_overlap(p_source integer, p_is_utc boolean, p_answer text)
+RETURNS TABLE (line integer, run_id integer, member text, points numeric, at timestamptz)
+LANGUAGE plpgsql AS $$
+#variable_conflict use_column
+BEGIN
+    PERFORM office.match_import_rows(p_source, p_is_utc);
+    UPDATE pg_temp.import_row r
+    SET is_repeat = NOT m.is_changed, faults = CASE WHEN m.is_changed THEN office.fault(
+        'points', 'Import %s took the row with this id, with %s points. Correct it on the member''s page.',
+        m.run_id::text, ledger.show(abs(m.points))
+    ) END
+    FROM pg_temp.import_match m
+    WHERE (r.source, r.number) = (p_source, m.number) AND r.skipped IS NULL AND NOT r.is_repeat
+        AND (m.is_sure OR p_answer = 'skip');
+
+    -- An order that was cancelled and placed again has a live row too, and the entry is that one's.
+    WITH withdrawn AS MATERIALIZED (
+        SELECT r.number, r.member, r.at, m.run_id, m.points FROM pg_temp.import_row r
+        JOIN pg_temp.import_match m USING (number)
+        WHERE r.source = p_source AND r.skipped IS NOT NULL AND NOT EXISTS (
+            SELECT FROM pg_temp.import_row live
+            WHERE (live.source, live.member, live.kind, live.points) = (r.source, r.member, r.kind, r.points)
+                AND live.skipped IS NULL AND (live.at, live.reference, live.row_id)
+                    IS NOT DISTINCT FROM (r.at, r.reference, r.row_id)
+        )
+    )
+    UPDATE pg_temp.import_row r
+    SET faults = office.fault(
+        NULL, 'This row is now %s, but import %s posted it and it still counts. %s it on the member''s page.',
+        r.skipped, w.run_id::text, CASE WHEN w.points < 0 THEN 'Cancel' ELSE 'Revoke' END
+    )
+    FROM withdrawn w
+    WHERE (r.source, r.number) = (p_source, w.number) AND office.entry_stands(w.member, w.run_id, w.points, w.at);
+
+    RETURN QUERY
+    SELECT r.line, m.run_id, r.member, r.points, r.at
+    FROM pg_temp.import_row r JOIN pg_temp.import_match m USING (number)
+    WHERE r.source = p_source AND r.skipped IS NULL AND NOT r.is_repeat AND NOT m.is_sure AND p_answer IS NULL
+    ORDER BY r.line;
+    DROP TABLE pg_temp.import_match;
+END $$;
+
+-- Gives each further line of an order a reference of its own: 5001, 5001#2. With p_by_id, an order
+-- that an earlier file had under another id has its first line there.
+CREATE OR REPLACE FUNCTION office.number_import_lines(p_source integer, p_newest_first boolean, p_by_id boolean)
+RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    WITH sound AS NOT MATERIALIZED (
+        SELECT * FROM pg_temp.import_row
+        WHERE source = p_source AND reference IS NOT NULL AND skipped IS NULL AND copy_of IS NULL
+    ), shared AS (
+        SELECT member, kind, reference FROM sound GROUP BY 1, 2, 3 HAVING count(*) > 1
+    ), lines AS (
+        SELECT number, row_number() OVER (
+            PARTITION BY member, kind, reference
+            ORDER BY is_repeat DESC, at, CASE WHEN p_newest_first THEN -line ELSE line END, number
+        ) AS nth
+        FROM sound JOIN shared USING (member, kind, reference)
+    )
+    UPDATE pg_temp.import_row r
+    SET line_reference = left(r.reference, 90) || '#' || coalesce(right(r.row_id, 37), l.nth::text)
+    FROM lines l WHERE (r.source, r.number) = (p_source, l.number) AND l.nth > 1;
+
+    UPDATE pg_temp.import_row r
+    SET line_reference = left(r.reference, 90) || '#' || right(r.row_id, 37)
+    WHERE p_by_id AND r.source = p_source AND NOT r.is_repeat AND EXISTS (
+        SELECT FROM office.imported_row e
+        WHERE (e.user_id, e.kind, e.reference) = (r.member, r.kind, r.reference) AND e.row_id <> r.row_id
+    );
+END $$;
+
+-- Before they are posted, so that the import's next file is compared with this one too.
+CREATE OR REPLACE FUNCTION office.record_import_rows(p_run_id integer, p_source integer)
+RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    INSERT INTO office.imported_row
+    SELECT at, office.signed_points(kind, points), p_run_id, source, number, expires_on, member, kind,
+           reference, row_id, left(md5(note), 8)
+    FROM pg_temp.import_row
+    WHERE source = p_source AND faults IS NULL AND skipped IS NULL AND NOT is_repeat
+        AND member IS NOT NULL AND coalesce(points, 0) BETWEEN 0 AND 1000000000000
+    ORDER BY member;
+END $$;
+
+CREATE OR REPLACE FUNCTION office.forget_rejected_import_rows(p_run_id integer)
+RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    IF EXISTS (SELECT FROM pg_temp.import_row WHERE faults IS NOT NULL) THEN
+        DELETE FROM office.imported_row e USING pg_temp.import_row r
+        WHERE (e.run_id, e.position, e.number) = (p_run_id, r.source, r.number) AND r.faults IS NOT NULL;
+    END IF;
+END $$;

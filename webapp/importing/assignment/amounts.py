@@ -1,0 +1,127 @@
+"""The columns that move points, and those that check the result."""
+
+from collections.abc import Iterator
+
+from webapp.importing import columns
+from webapp.importing.assignment import arithmetic, shapes
+from webapp.importing.assignment.senses import (
+    HELD,
+    Movements,
+    Sense,
+    earned_and_spent,
+    extras_of,
+    is_listed,
+    sense_of,
+    with_sense,
+)
+from webapp.importing.assignment.state import Assignment
+from webapp.importing.choices import RowOrder, Shape
+
+# Each reading is tried against each possible balance, so a very wide file tries only its likeliest.
+_MOST_TRIED = 6
+
+
+def place_amounts(found: Assignment) -> None:
+    readings = list(_readings(found))
+    if not _confirm_by_running_balance(found, readings):
+        if readings:
+            _adopt(found, readings[0])
+        else:
+            _place_lone_balance(found)
+    if readings and not found.is_confirmed:
+        shapes.weigh_against_neighbours(found)
+    if found.shape is Shape.HISTORY and found.movements:
+        _place_controls(found)
+    shapes.settle_shape(found)
+
+
+def _readings(found: Assignment) -> Iterator[Movements]:
+    """The likeliest first."""
+    pair = earned_and_spent(found)
+    chosen = found.get("points")
+    # One of two columns is half of the movements, whatever it was chosen as.
+    if chosen and "spent" in pair and sense_of(chosen) is Sense.EARNED and found.is_open("earned"):
+        found.fields["earned"] = found.fields.pop("points")
+    if found.has(*columns.POINTS_FIELDS):
+        yield found.movements | ({} if found.has("points") else pair)
+        return
+    points = with_sense(found, Sense.POINTS) if found.is_open("points") else []
+    vague = with_sense(found, Sense.VAGUE) if found.is_open("points") else []
+    yield from ({"points": column} for column in points if is_listed(column))
+    # Beside an amount, a lone "used" is a part of it, unless it is plainly in another unit.
+    is_whole = "earned" in pair or not (points or vague)
+    is_whole |= any(c.about("points") for c in pair.values()) and not (points or found.has_expiry)
+    is_total = any(column.about("total") for column in pair.values())
+    if pair and is_whole and not is_total:
+        yield pair
+    yield from ({"points": column} for column in points if not is_listed(column))
+    if pair and is_whole and is_total and not (vague and found.profile.members_repeat):
+        yield pair
+    yield from ({"points": column} for column in vague)
+
+
+def _adopt(found: Assignment, movements: Movements) -> None:
+    lone = next(iter(movements.values()))
+    # One column with a type beside it, or with signs, holds every kind of row.
+    is_general = found.has("type") or (lone.has_negatives and not is_listed(lone))
+    if movements.keys() == {"earned"} and is_general and not found.is_chosen("earned"):
+        movements = {"points": lone}
+    found.fields.update(movements)
+
+
+def _confirm_by_running_balance(found: Assignment, readings: list[Movements]) -> bool:
+    if not found.profile.members_repeat:
+        return False
+    held = with_sense(found, *HELD)
+    others = with_sense(found, Sense.TOTAL, Sense.POINTS, Sense.VAGUE, Sense.UNKNOWN)
+    controls = [*held, *others] if found.is_open("balance") else [found.get("balance")]
+    extended = [movements | extras for movements in readings if (extras := extras_of(found))]
+    tried = [(m, control) for m in [*readings, *extended][:_MOST_TRIED] for control in controls]
+    if found.is_open(*columns.POINTS_FIELDS):
+        guessed = with_sense(found, Sense.UNKNOWN, Sense.TOTAL)[:_MOST_TRIED]
+        tried += [({"points": column}, control) for column in guessed for control in held]
+    for movements, control in tried[: _MOST_TRIED**2]:
+        if control is None or control in movements.values():
+            continue
+        if running := arithmetic.running_balance(found.profile, control, movements):
+            _adopt(found, movements)
+            # A lifetime total runs too, but says nothing of what was spent.
+            if control not in held and all(sign > 0 for _, sign in running.moves):
+                found.dismiss([control])
+                return True
+            found.place("balance", control)
+            found.running, found.is_confirmed = running, True
+            found.row_order = RowOrder.NEWEST_FIRST if running.is_newest_first else None
+            return True
+    return False
+
+
+def _place_lone_balance(found: Assignment) -> None:
+    """With no column of movements, the points are what each member holds."""
+    held = with_sense(found, *HELD, Sense.TOTAL)
+    unknown = with_sense(found, Sense.UNKNOWN, Sense.BONUS, Sense.ADJUSTED)
+    chosen = found.get("balance") or found.get("remaining")
+    has_events = found.has_spend_words or (found.profile.members_repeat and unknown)
+    if chosen or (held and not (has_events and sense_of(held[0]) in HELD)):
+        found.fields.pop("balance" if found.has("balance") else "remaining", None)
+        found.fields["points"] = chosen or min(held, key=lambda c: sense_of(c) is Sense.TOTAL)
+    elif len(unknown) == 1 and sense_of(unknown[0]) is not Sense.UNKNOWN:
+        found.place("points", unknown[0])
+    if not found.has("points"):
+        finding = f"No column was found for the points. {columns.describe_titles(found.header)}"
+        numeric = [c for c in found.free() if c.numbers and not c.about("id") and c not in held]
+        likely = [c for c in numeric if not (c.may_hold_dates or c.holds_flags or c.about("sort"))]
+        found.ask_which("points", finding, unknown or likely or held or numeric)
+
+
+def _place_controls(found: Assignment) -> None:
+    """What a history says that is held is compared with the result."""
+    main = next(iter(found.movements.values()))
+    for column in with_sense(found, *HELD):
+        if (column.has_fractions and not main.has_fractions) or not column.numbers:
+            continue
+        is_per_grant = arithmetic.is_part_of(found.profile, column, main)
+        if is_per_grant and (column.about("remaining") or found.has_expiry):
+            found.place("remaining", column if found.has_spend_rows else None)
+        elif column.about("balance", "remaining") and not column.about("approved"):
+            found.place("balance", column)

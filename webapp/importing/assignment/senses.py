@@ -1,0 +1,147 @@
+"""What kind of amount a column holds, judged by itself."""
+
+from enum import Enum, auto
+from typing import TypeAlias
+
+from webapp.importing import columns, vocabulary
+from webapp.importing.assignment.state import Assignment
+from webapp.importing.profile import Column
+from webapp.importing.titles import UNKNOWN, words_of
+
+# In order of preference.
+_LISTED = (
+    *(title for name in columns.POINTS_FIELDS for title in vocabulary.TITLES[name]),
+    *vocabulary.VAGUE_POINTS_TITLES,
+)
+_COUNTING = {"number", "no", "num", "nombre", "numero"}
+_MOVING = ("points", "amount", "change", "earned", "spent", "balance", "remaining", "bonus")
+
+
+class Sense(Enum):
+    POINTS = auto()
+    # An amount of something, which may be money.
+    VAGUE = auto()
+    EARNED = auto()
+    SPENT = auto()
+    BONUS = auto()
+    ADJUSTED = auto()
+    LAPSED = auto()
+    EXPIRING = auto()
+    BALANCE = auto()
+    REMAINING = auto()
+    # A member's total or a row's.
+    TOTAL = auto()
+    UNKNOWN = auto()
+
+
+# One way to read the rows' movements: a column for each field.
+Movements: TypeAlias = dict[str, Column]
+
+_EXTRAS = {"bonus": Sense.BONUS, "adjusted": Sense.ADJUSTED, "lapsed": Sense.LAPSED}
+HELD = (Sense.BALANCE, Sense.REMAINING)
+_BY_CONCEPT = {
+    "expired": Sense.LAPSED,
+    "pending": Sense.UNKNOWN,
+    "remaining": Sense.REMAINING,
+    "balance": Sense.BALANCE,
+    "expiry": Sense.LAPSED,
+    "bonus": Sense.BONUS,
+    "adjusted": Sense.ADJUSTED,
+    "cancelled": Sense.UNKNOWN,
+    "earned": Sense.EARNED,
+    "spent": Sense.SPENT,
+}
+
+
+def with_sense(found: Assignment, *senses: Sense) -> list[Column]:
+    """The columns of those senses that are not accounted for yet, the likeliest first."""
+    return sorted((c for c in found.unplaced() if sense_of(c) in senses), key=preference)
+
+
+def earned_and_spent(found: Assignment) -> Movements:
+    pair = {}
+    for name, sense in (("earned", Sense.EARNED), ("spent", Sense.SPENT)):
+        titled = [
+            column for column in with_sense(found, sense) if not is_money_spent(found, column)
+        ]
+        if titled and found.is_open(name):
+            pair[name] = min(titled, key=lambda c: (c.about("total"), not c.about("points")))
+    return pair
+
+
+def extras_of(found: Assignment) -> Movements:
+    titled = {
+        name: with_sense(found, sense) for name, sense in _EXTRAS.items() if found.is_open(name)
+    }
+    return {name: some[0] for name, some in titled.items() if some}
+
+
+def is_money_spent(found: Assignment, column: Column) -> bool:
+    """Such as "Amount spent", in a file whose points are called points."""
+    return (
+        column.about("outlay")
+        and column.about("amount", "total")
+        and not column.about("points")
+        and any(other.about("points") for other in found.profile.columns)
+    )
+
+
+def preference(column: Column) -> int:
+    """Lowest for the titles that are listed as a whole."""
+    title = columns.title_word(column.title)
+    return _LISTED.index(title) if title in _LISTED else len(_LISTED) + (not column.about("change"))
+
+
+def is_listed(column: Column) -> bool:
+    return preference(column) < len(_LISTED)
+
+
+def sense_of(column: Column) -> Sense | None:
+    """None if it is no amount of points."""
+    if column.holds_dates or (column.holds_flags and not column.numbers):
+        return None
+    if not is_listed(column) and (not column.numbers or _counts_something_else(column)):
+        return None
+    has_points = column.about("points")
+    if column.about("upcoming"):
+        return Sense.EXPIRING if column.about("expiry") else None
+    if column.about("change") or (column.about("earned") and column.about("spent")):
+        return Sense.POINTS if column.about("points", "balance", "earned") else Sense.VAGUE
+    if sense := next((s for concept, s in _BY_CONCEPT.items() if column.about(concept)), None):
+        return sense
+    if column.about("total"):
+        return Sense.TOTAL if has_points else None
+    if has_points:
+        return Sense.UNKNOWN if column.about("money") and not is_listed(column) else Sense.POINTS
+    if column.about("amount"):
+        return Sense.VAGUE
+    return Sense.UNKNOWN if column.is_unexplained and not _holds_ids(column) else None
+
+
+def _counts_something_else(column: Column) -> bool:
+    words = words_of(column.title)
+    if column.about("id") and not (words[0] in _COUNTING and column.about(*_MOVING)):
+        return True
+    # "Points cost" is what a reward took.
+    if column.about("money") and set(words) - {"point", "points", "cost", "price"}:
+        return True
+    if column.about("ratio", "before", "duration", "sort", "status", "email", "name"):
+        return True
+    if column.about("profile") and not column.about("bonus"):
+        return True
+    if column.about("points") or column.concepts == {"change", "context"}:
+        return False
+    return (
+        column.about("money", "context", "item", "order", "year", "month")
+        or column.holds_flags
+        or (column.about("expiry") and not column.about("amount", "balance"))
+        or not (column.about(*_MOVING, "adjusted", "expired") or column.concepts <= {UNKNOWN})
+    )
+
+
+def _holds_ids(column: Column) -> bool:
+    is_padded = any(value[:1] == "0" and value[1:2].isdigit() for value in column.values)
+    is_counter = len(column.numbers) > 2 and all(
+        number == at for at, number in enumerate(column.numbers, 1)
+    )
+    return is_padded or is_counter or min(column.numbers) >= 10**7

@@ -1,0 +1,197 @@
+"""What all of a file's values say about how they are written: dates, numbers, signs and types."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from webapp.importing import columns, numbers, type_words
+from webapp.importing.assignment.state import Assignment
+from webapp.importing.choices import (
+    Answer,
+    ChoiceNeededError,
+    Layout,
+    Need,
+    NumberStyle,
+    Question,
+    Shape,
+    Sheet,
+    TextFormat,
+    UntypedRows,
+)
+from webapp.importing.dates import DateSurvey
+from webapp.importing.limits import SCALE
+from webapp.importing.outcome import printable, quoted
+from webapp.importing.questions import questions_of
+from webapp.importing.total_rows import label_of_row
+from webapp.importing.type_words import TypeSurvey, TypeWords, usual_sign
+from webapp.importing.vocabulary import BLANKS
+from webapp.spreadsheets import unescape
+
+_SOUNDS_LIKE_SPENDS = re.compile(
+    r"(?<![a-z])(spen[dt]|redeem|redempt|withdraw|burn|debit|deduct|used(?![a-z]))|利用|使用|消費"
+)
+_WORDS_ASKED_ABOUT = 20
+_TYPE_ANSWERS = {
+    "grant": "A grant",
+    "spend": "A spend",
+    "cancel": "A refund, which gives spent points back",
+    "revoke": "A clawback, which takes granted points back",
+    "expire": "An expiry",
+    "skip": "Nothing: it moves no points",
+}
+
+
+def survey(
+    draft: Layout, found: Assignment, records: Iterable[tuple[int, Sequence[str]]]
+) -> Layout:
+    """The layout, completed with what its values show and with the questions that they raise."""
+    tally = _Tally(draft)
+    for line, cells in records:
+        tally.see(line, cells)
+    choices, questions = draft.choices, list(draft.questions)
+    date_order, number_style = choices.date_order, choices.number_style
+    try:
+        date_order = date_order or tally.dates.order()
+    except ChoiceNeededError as error:
+        questions += questions_of(error)
+    try:
+        text = draft.container
+        delimiter = text.delimiter if isinstance(text, TextFormat) else None
+        number_style = number_style or tally.numbers.style(delimiter)
+    except ChoiceNeededError as error:
+        questions += questions_of(error)
+    else:
+        questions += _ask_about_fractions(tally, number_style, choices.scale)
+
+    words = _type_words(found, tally)
+    signs = {f"column {name}": usual_sign(rows) for name, rows in tally.signs.items()}
+    is_untouched = draft.shape is Shape.OPEN_GRANTS and found.has("used", "remaining")
+    is_untouched &= not (tally.has_used_parts or choices.balances)
+    return replace(
+        draft,
+        row_count=tally.row_count,
+        date_order=date_order,
+        number_style=number_style,
+        negative_spends=words.is_signed or signs.get("column spent", 0) < 0,
+        shape=Shape.HISTORY if is_untouched else draft.shape,
+        types=words.meanings,
+        signs=words.signs | signs,
+        has_totals=tally.has_totals,
+        questions=[
+            *questions,
+            *_ask_about_name(draft, tally),
+            *_ask_about_words(found, words, tally),
+        ],
+    )
+
+
+class _Tally:
+    def __init__(self, layout: Layout) -> None:
+        self._places = places = layout.header.places
+        self._only = layout.only
+        self._dates = [places[name] for name in columns.DATE_FIELDS if name in places]
+        self._amounts = [(name, places[name]) for name in columns.AMOUNT_FIELDS if name in places]
+        self._is_of_grants = layout.shape is Shape.OPEN_GRANTS
+        self.row_count = 0
+        self.dates, self.numbers, self.types = DateSurvey(), numbers.NumberSurvey(), TypeSurvey()
+        self.signs: dict[str, Counter[int]] = defaultdict(Counter)
+        self.has_totals = self.has_used_parts = False
+        # Amounts with a decimal mark, one for each way of ending.
+        self.marked: dict[tuple[str, int], str] = {}
+
+    def see(self, line: int, cells: Sequence[str]) -> None:
+        self.row_count += 1
+        for place in self._dates:
+            self.dates.see(line, cells[place])
+        is_total = label_of_row(cells, self._places)
+        self.has_totals |= bool(is_total)
+        if self._only and not type_words.is_among(cells, self._only):
+            return
+        sign = 0
+        for name, place in self._amounts:
+            text = unescape(cells[place])
+            self.numbers.see(line, text)
+            if not text.isdigit() and name != "balance":
+                self._see_mark(text)
+            own = numbers.sign_of(text)
+            self.signs[name][own] += not is_total
+            sign = own if name == "points" else sign
+        if "type" in self._places and not is_total:
+            text = unescape(cells[self._places["type"]])
+            self.types.see("" if text in BLANKS and text != "-" else text, sign)
+        if self._is_of_grants and not self.has_used_parts:
+            self.has_used_parts = self._is_partly_used(cells)
+
+    def _see_mark(self, text: str) -> None:
+        if decimals := re.search(r"([.,])([0-9]*[1-9])0*\D*$", text[:40]):
+            self.marked.setdefault((decimals[1], len(decimals[2])), text)
+
+    def _is_partly_used(self, cells: Sequence[str]) -> bool:
+        amounts = {name: numbers.likely_value(cells[place]) for name, place in self._amounts}
+        whole = amounts.get("points", amounts.get("earned"))
+        return bool(amounts.get("used")) or amounts.get("remaining", whole) != whole
+
+
+def _type_words(found: Assignment, tally: _Tally) -> TypeWords:
+    chosen = {type_words.key(text): meaning for text, meaning in found.choices.types.items()}
+    reverses = found.get("reverses")
+    has_targets = bool(reverses.values) if reverses else found.is_standard and not chosen
+    if not found.has("points"):
+        return tally.types.settle_beside_columns(chosen, has_targets=has_targets)
+    return tally.types.settle(found.types | chosen, has_targets=has_targets)
+
+
+def _ask_about_words(found: Assignment, words: TypeWords, tally: _Tally) -> list[Question]:
+    questions = []
+    for name in words.unknown[:_WORDS_ASKED_ABOUT]:
+        text, rows = printable(tally.types.spellings[name][:200]), tally.types.counts[name]
+        meanings = dict(_TYPE_ANSWERS)
+        if type_words.meaning_of(text) == "cancel":
+            meanings = {meaning: meanings[meaning] for meaning in ("cancel", "revoke", "skip")}
+        if rows[1] and rows[-1]:
+            meanings = {"adjust": "A grant, or a spend if it is negative"} | meanings
+        answers = [Answer(label, {"types": {text: one}}) for one, label in meanings.items()]
+        if (column := found.get("type")) and not words.meanings and not found.is_chosen("type"):
+            answers.append(Answer(f"The column {column} is no type", {"ignored": [column.name]}))
+        subject = f"of the type {quoted(text)}" if text else "with no type"
+        asked = f"What is a row {subject}? The file has {rows.total():,}."
+        questions.append(Question(asked, answers, need=Need.OPTIONAL))
+    return questions
+
+
+def _ask_about_fractions(
+    tally: _Tally, style: NumberStyle | None, scale: int | None
+) -> list[Question]:
+    fractions = {}
+    for (_, decimals), text in tally.marked.items():
+        with suppress(ValueError):
+            if (numbers.parse_number(text, style) * (scale or 1)).denominator != 1:
+                fractions[printable(text)] = max(10**decimals, 100)
+    needed = max(fractions.values(), default=0)
+    if scale or not 0 < needed <= SCALE:
+        return []
+    text = (
+        "Some amounts have fractions, and the ledger counts whole points. It can count smaller"
+        " units, if every later file and the shop use them too."
+    )
+    answer = Answer(f"Multiply every amount by {needed:,}", {"scale": needed})
+    return [Question(text, [answer], list(fractions), Need.OPTIONAL)]
+
+
+def _ask_about_name(layout: Layout, tally: _Tally) -> list[Question]:
+    """If only its name says that a file holds spends, they would become grants."""
+    places, container = layout.header.places, layout.container
+    is_untyped = "points" in places and not places.keys() & {"type", "spent"}
+    if not is_untyped or layout.choices.untyped_rows or tally.signs["points"][-1]:
+        return []
+    sheet = container.name if isinstance(container, Sheet) else ""
+    return [
+        Question(
+            f"The name {quoted(title)} suggests spends, but no column gives the rows' type.",
+            [Answer(f"The rows are {rows}", {"untyped_rows": rows}) for rows in UntypedRows],
+        )
+        for title in (layout.name, sheet, layout.packed_file or "")
+        if _SOUNDS_LIKE_SPENDS.search(title.lower())
+    ][:1]

@@ -1,0 +1,122 @@
+"""Rows of totals and subtotals: knowing them, and checking them against the rows they add up."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import lru_cache
+
+from webapp.importing.titles import words_of
+from webapp.importing.vocabulary import TOTAL_WORDS, word
+
+_HINT = re.compile("otal|OTAL|otaux|[Ss]um|SUM|esamt|ESAMT|verall|計|ｏｔａｌ")
+_PADDING = frozenset(
+    """
+    grand sub sous general generale all of the de des du point points pts punkte puntos balance
+    balances member members customer customers user users rows records earned spent redeemed
+    outstanding page net ポイント
+    """.split()  # noqa: SIM905
+)
+_SURE_START = re.compile(r"(sub ?total|grand total|totals? (for|of|pour|de)|summe fur)\b")
+
+
+class Label(IntEnum):
+    NONE = 0
+    # "Ann Lee Total" may be a subtotal, and "Total Fitness" a member.
+    POSSIBLE = 1
+    SURE = 2
+
+
+@lru_cache(maxsize=4096)
+def label_of(text: str) -> Label:
+    if not _HINT.search(text) or "@" in text:
+        return Label.NONE
+    words = words_of(text)
+    telling = [one for one in words if one not in _PADDING]
+    is_only_that = bool(telling) and all(one in TOTAL_WORDS for one in telling)
+    # With a digit and no space, it is an id.
+    if word(text) in TOTAL_WORDS or ((is_only_that and " " in text) or _is_sure(words)):
+        return Label.SURE
+    ends = {*words[:1], *words[-1:]}
+    is_possible = not ends.isdisjoint(TOTAL_WORDS) or any(end.endswith("計") for end in ends)
+    return Label.POSSIBLE if is_possible else Label.NONE
+
+
+def _is_sure(words: Sequence[str]) -> bool:
+    phrase = " ".join(words)
+    return bool(_SURE_START.match(phrase)) or any(mark in phrase for mark in ("合計", "小計"))
+
+
+def label_of_row(record: Sequence[str], places: Mapping[str, int]) -> Label:
+    """How plainly the row says that it is a total, and not an entry."""
+    member = record[places.get("member", places.get("email", 0))]
+    if not member:
+        return Label.SURE if any(map(label_of, record)) else Label.POSSIBLE
+    if not _HINT.search("\t".join(record)):
+        return Label.NONE
+    details = [record[places[name]] for name in ("type", "date") if name in places]
+    is_entry = any(cell and not label_of(cell) for cell in details)
+    if label := label_of(member):
+        return Label.POSSIBLE if is_entry else label
+    # A member's subtotal has their id, and the label in place of a date or a type.
+    return max(map(label_of, record)) if details and not is_entry else Label.NONE
+
+
+@dataclass(frozen=True)
+class WrongTotal:
+    line: int
+    field: str
+    stated: int
+    # What the rows since the previous total add up to.
+    summed: int
+
+
+class TotalRows:
+    """A total may cover the rows since any earlier total, or stand above those that it covers."""
+
+    def __init__(self) -> None:
+        # By the name of a column, or of another way to add the rows up, such as by their kind.
+        self._sums: Counter[str] = Counter()
+        self._marks: dict[str, set[int]] = defaultdict(lambda: {0})
+        self._at_last_total: Counter[str] = Counter()
+        # Those that match nothing above them, each with the sums that stood then.
+        self._open: list[tuple[WrongTotal, Counter[str]]] = []
+        self._is_anything_summed = False
+
+    def add(self, amounts: Mapping[str, int]) -> None:
+        self._sums.update(amounts)
+        self._is_anything_summed = True
+
+    def adds_up(self, stated: Mapping[str, int]) -> bool:
+        return any(stated.values()) and all(self._covers(points) for points in stated.values())
+
+    def check(self, line: int, stated: Mapping[str, int]) -> None:
+        self._settle_headings(self._open[-1:])
+        for name, points in stated.items():
+            if not self._covers(points):
+                summed = self._sums[name] - self._at_last_total[name]
+                self._open.append((WrongTotal(line, name, points, summed), self._sums.copy()))
+        for name, total in self._sums.items():
+            self._marks[name].add(total)
+        self._at_last_total = self._sums.copy()
+
+    def wrong(self) -> list[WrongTotal]:
+        """Ask once every row has been read."""
+        self._settle_headings(self._open)
+        return [total for total, _ in self._open]
+
+    def _covers(self, points: int) -> bool:
+        return (not self._is_anything_summed and not points) or any(
+            total - signed in self._marks[name]
+            for name, total in self._sums.items()
+            for signed in (points, -points)
+            # Nothing at all adds up to 0, so 0 has to be the sum of the latest rows.
+            if points or total == self._at_last_total[name]
+        )
+
+    def _settle_headings(self, candidates: Sequence[tuple[WrongTotal, Counter[str]]]) -> None:
+        for total, then in list(candidates):
+            below = (abs(now - then[name]) for name, now in self._sums.items())
+            if total.stated and abs(total.stated) in below:
+                self._open.remove((total, then))
