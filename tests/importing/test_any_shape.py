@@ -111,8 +111,9 @@ def columns_of(random, shape, words):
     return cells | {name: cell for name, cell in optional.items() if random.random() < 0.4}
 
 
-def made_up(random):
-    return "".join(random.choice("bfgkvxz") + random.choice("aeiou") for _ in range(3)).title()
+def made_up(random, place):
+    syllables = (random.choice("bfgkvxz") + random.choice("aeiou") for _ in range(3))
+    return f"{''.join(syllables).title()}{place}"
 
 
 def write(random, path, events):
@@ -122,8 +123,8 @@ def write(random, path, events):
     random.shuffle(cells)
     share = random.choice([0, 0.3, 1])
     fields = {
-        made_up(random) if random.random() < share else random.choice(TITLES[name]): name
-        for name, _ in cells
+        made_up(random, at) if random.random() < share else random.choice(TITLES[name]): name
+        for at, (name, _) in enumerate(cells)
     }
     rows = [event for event in events if shape in HISTORIES or event.points > 0]
     with path.open("w", newline="", encoding="utf-8") as file:

@@ -1,6 +1,7 @@
 """The columns that move points, and those that check the result."""
 
 from collections.abc import Iterator
+from itertools import islice, product
 
 from webapp.importing import columns
 from webapp.importing.assignment import arithmetic, shapes
@@ -16,9 +17,10 @@ from webapp.importing.assignment.senses import (
 )
 from webapp.importing.assignment.state import Assignment
 from webapp.importing.choices import RowOrder, Shape
+from webapp.importing.profile import Column
 
 # Each reading is tried against each possible balance, so a very wide file tries only its likeliest.
-_MOST_TRIED = 6
+_MOST_TRIALS = 40
 
 
 def place_amounts(found: Assignment) -> None:
@@ -28,7 +30,7 @@ def place_amounts(found: Assignment) -> None:
             _adopt(found, readings[0])
         else:
             _place_lone_balance(found)
-    if readings and not found.is_confirmed:
+    if readings and not found.running:
         shapes.weigh_against_neighbours(found)
     if found.shape is Shape.HISTORY and found.movements:
         _place_controls(found)
@@ -70,30 +72,48 @@ def _adopt(found: Assignment, movements: Movements) -> None:
 
 
 def _confirm_by_running_balance(found: Assignment, readings: list[Movements]) -> bool:
-    if not found.profile.members_repeat:
-        return False
+    """Take the first reading that a running balance follows exactly or, failing that, mostly."""
     held = with_sense(found, *HELD)
+    fitting = [
+        (movements, running)
+        for movements, control in islice(_trials(found, readings, held), _MOST_TRIALS)
+        if (running := arithmetic.running_balance(found.profile, control, movements))
+    ]
+    if not fitting:
+        return False
+    movements, running = max(fitting, key=lambda pair: pair[1].is_exact)
+    _adopt(found, movements)
+    # A lifetime total runs too, but says nothing of what was spent.
+    if running.column not in held and all(sign > 0 for _, sign in running.moves):
+        found.dismiss([running.column])
+        return True
+    found.place("balance", running.column)
+    found.running, found.is_confirmed = running, running.is_exact
+    found.row_order = RowOrder.NEWEST_FIRST if running.is_newest_first else None
+    return True
+
+
+def _trials(
+    found: Assignment, readings: list[Movements], held: list[Column]
+) -> Iterator[tuple[Movements, Column]]:
+    """Readings, each with a column that might be its balance. One of the two is well titled."""
+    if not found.profile.members_repeat:
+        return
+    chosen = found.get("balance")
     others = with_sense(found, Sense.TOTAL, Sense.POINTS, Sense.VAGUE, Sense.UNKNOWN)
-    controls = [*held, *others] if found.is_open("balance") else [found.get("balance")]
+    if not found.is_open("balance"):
+        held, others = [chosen] if chosen else [], []
     extended = [movements | extras for movements in readings if (extras := extras_of(found))]
-    tried = [(m, control) for m in [*readings, *extended][:_MOST_TRIED] for control in controls]
-    if found.is_open(*columns.POINTS_FIELDS):
-        guessed = with_sense(found, Sense.UNKNOWN, Sense.TOTAL)[:_MOST_TRIED]
-        tried += [({"points": column}, control) for column in guessed for control in held]
-    for movements, control in tried[: _MOST_TRIED**2]:
-        if control is None or control in movements.values():
-            continue
-        if running := arithmetic.running_balance(found.profile, control, movements):
-            _adopt(found, movements)
-            # A lifetime total runs too, but says nothing of what was spent.
-            if control not in held and all(sign > 0 for _, sign in running.moves):
-                found.dismiss([control])
-                return True
-            found.place("balance", control)
-            found.running, found.is_confirmed = running, True
-            found.row_order = RowOrder.NEWEST_FIRST if running.is_newest_first else None
-            return True
-    return False
+    guessed = []
+    for column in with_sense(found, Sense.UNKNOWN, Sense.TOTAL):
+        guessed += [{"points": column}] * found.is_open(*columns.POINTS_FIELDS)
+        for name, other in (("earned", "spent"), ("spent", "earned")):
+            halves = [m for m in readings if m.keys() == {other} and found.is_open(name)]
+            guessed += [half | {name: column} for half in halves]
+    for tried, controls in (([*readings, *extended], [*held, *others]), (guessed, held)):
+        yield from (
+            (m, control) for m, control in product(tried, controls) if control not in m.values()
+        )
 
 
 def _place_lone_balance(found: Assignment) -> None:
@@ -117,6 +137,9 @@ def _place_lone_balance(found: Assignment) -> None:
 def _place_controls(found: Assignment) -> None:
     """What a history says that is held is compared with the result."""
     main = next(iter(found.movements.values()))
+    # Another column of a list of members was chosen, so their balances are beside the point.
+    if found.is_chosen("points") and not found.looks_like_history:
+        return
     for column in with_sense(found, *HELD):
         if (column.has_fractions and not main.has_fractions) or not column.numbers:
             continue

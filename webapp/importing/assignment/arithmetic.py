@@ -21,6 +21,8 @@ class RunningBalance:
     is_newest_first: bool
     # The rows that it moved by, each with 1 if it rose and -1 if it fell.
     moves: list[tuple[Record, int]]
+    # It never moves otherwise, so no other column has a part in it.
+    is_exact: bool
 
     def directions(self, words: Column) -> dict[str, int] | None:
         """The way that rows with each word move it. None if some word moves it both ways."""
@@ -82,10 +84,11 @@ def running_balance(
             if step and abs(step) == abs(net(movements, record))
             if not (step > 0 > net(movements, record))
         ]
-        later = sum(not first and bool(net(movements, record)) for record, _, first in steps)
-        if later and sum(not is_first for *_, is_first in moves) >= _MOST * later:
+        later = sum(not first and bool(step or net(movements, r)) for r, step, first in steps)
+        fitted = sum(not is_first for *_, is_first in moves)
+        if later and fitted >= _MOST * later:
             found = [(record, sign) for record, sign, _ in moves]
-            fitting.append(RunningBalance(column, is_newest_first, found))
+            fitting.append(RunningBalance(column, is_newest_first, found, fitted == later))
     return max(fitting, key=lambda found: len(found.moves), default=None)
 
 

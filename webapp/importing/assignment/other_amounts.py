@@ -29,14 +29,16 @@ def _may_count(found: Assignment, column: Column, main: Column) -> bool:
     sense, profile = sense_of(column), found.profile
     if (column.has_fractions and not main.has_fractions) and not column.about("points"):
         return False
+    is_same = arithmetic.equals_net(profile, column, {"points": main})
     if sense is Sense.EXPIRING:
-        is_all = arithmetic.equals_net(profile, column, {"points": main})
-        return found.has_expiry and found.is_open("expiring") and not is_all
+        return found.has_expiry and found.is_open("expiring") and not is_same
     if sense_of(main) in HELD or found.shape is Shape.BALANCES or found.has("remaining"):
-        is_same = arithmetic.equals_net(profile, column, {"points": main})
         is_rival = sense in HELD and column.about("points") and not is_listed(main)
         return found.shape is Shape.BALANCES and is_rival and not is_same
-    if sense in (*HELD, Sense.TOTAL) or column.about("total") or is_money_spent(found, column):
+    if sense in HELD:
+        is_part = arithmetic.is_part_of(profile, column, main) and found.is_open("remaining")
+        return is_part and not (is_same or found.has_spend_rows or found.has("used", "balance"))
+    if sense is Sense.TOTAL or column.about("total") or is_money_spent(found, column):
         return False
     if column.about("amount") and sense in (Sense.VAGUE, Sense.POINTS):
         is_money = sense is Sense.VAGUE and main.about("points", "earned", "spent")
@@ -58,7 +60,7 @@ def _uses(found: Assignment, column: Column, main: Column) -> list[Answer]:
         "expiring": (sense is Sense.EXPIRING, "Only this part of the points expires on the date"),
         "spent": (is_unknown or sense is Sense.SPENT, "It is points that were spent"),
         "used": (is_part and (is_unknown or sense is Sense.SPENT), "It is the grant's used part"),
-        "remaining": (is_part and is_unknown, "It is what is left of the grant"),
+        "remaining": (is_part and (is_unknown or sense in HELD), "It is what is left of the grant"),
         "bonus": (is_unknown or sense in (Sense.BONUS, Sense.EARNED), "It is more points: add it"),
         "adjusted": (
             sense is Sense.ADJUSTED or (sense is Sense.BONUS and found.has("bonus")),

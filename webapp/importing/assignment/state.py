@@ -25,7 +25,7 @@ class Assignment:
         self._dismissed = {profile.columns[at] for at in ignored}
         # Choosing a field's column, or none, is also an answer about the one that its title names.
         for name in choices.columns:
-            listed = vocabulary.TITLES.get(name, ())
+            listed = set(vocabulary.TITLES.get(name, ())) - set(vocabulary.BALANCE_TITLES)
             self.dismiss(c for c in profile.columns if columns.title_word(c.title) in listed)
 
         self.shape = Shape.HISTORY
