@@ -23,8 +23,8 @@ BEGIN
         name text,
         email text,
         row_id text COLLATE "C",
-        -- Equal for lines of one file that are alike in every cell.
-        line_digest bigint,
+        -- Of the cells in the columns that are not read.
+        other_digest bigint,
         -- What the file says that the member held after this row, and that is left of this grant.
         balance bigint,
         remaining bigint,

@@ -35,7 +35,7 @@ BEGIN
     ), compared AS (
         SELECT number, line, reference, row_id,
                min(line) OVER (PARTITION BY member, kind, reference) AS first_line,
-               min(line) OVER (PARTITION BY member, kind, reference, digest, line_digest) AS same_line,
+               min(line) OVER (PARTITION BY member, kind, reference, digest, other_digest, balance) AS same_line,
                min(line) OVER (
                    PARTITION BY member, kind, reference, points, (at AT TIME ZONE zone)::date,
                                 expires_on, category, reverses
@@ -64,96 +64,6 @@ BEGIN
     )
     SELECT line, CASE WHEN alike_line < line THEN alike_line ELSE first_line END, reference
     FROM judged WHERE verdict = 'doubt' ORDER BY 1;
-END $$;
-
--- Pairs a file's rows with those that earlier files had, in the table import_match. A pair is sure
--- if it has one id, one reference or one time of day. Otherwise the rows are only alike, which
--- counts for more when the file has every row of the earlier one.
---
--- p_is_utc: the title of the dates says UTC, which earlier versions took for the ledger's zone.
-CREATE OR REPLACE FUNCTION office.match_import_rows(p_source integer, p_is_utc boolean)
-RETURNS void LANGUAGE plpgsql AS $$
-DECLARE
-    zone text := (SELECT s.time_zone FROM ledger.settings s);
-    since timestamptz := (SELECT min(at) - interval '1 day' FROM pg_temp.import_row WHERE source = p_source);
-BEGIN
-    -- Rows that are alike are numbered on both sides, so that two of them match only two.
-    CREATE TEMPORARY TABLE import_earlier AS
-    SELECT *, row_number() OVER (
-               PARTITION BY user_id, slot, points, reference, note_digest, row_id IS NULL ORDER BY run_id
-           ) AS nth
-    FROM (
-        SELECT e.*, coalesce(CASE WHEN p_is_utc AND e.position < 0 AND (e.at AT TIME ZONE zone)::time <> '0:00'
-                                  THEN e.at AT TIME ZONE zone AT TIME ZONE 'UTC' ELSE e.at END, 'infinity') AS slot
-        FROM office.imported_row e
-        WHERE e.user_id IN (SELECT member FROM pg_temp.import_member) AND (e.at IS NULL OR e.at >= since)
-    ) recent;
-    ANALYZE pg_temp.import_earlier;
-
-    CREATE TEMPORARY TABLE import_match AS
-    WITH incoming AS MATERIALIZED (
-        SELECT *, row_number() OVER (
-                   PARTITION BY member, slot, signed, reference, note_digest, skipped IS NULL ORDER BY number
-               ) AS nth
-        FROM (
-            SELECT number, member, kind, at, expires_on, reference, row_id, skipped,
-                   coalesce(at, 'infinity') AS slot, office.signed_points(kind, points) AS signed,
-                   left(md5(note), 8) COLLATE "C" AS note_digest
-            FROM pg_temp.import_row
-            WHERE source = p_source AND faults IS NULL AND copy_of IS NULL
-                AND skipped IS DISTINCT FROM 'no points'
-                AND member IN (SELECT user_id FROM pg_temp.import_earlier)
-        ) candidates
-    ), by_id AS MATERIALIZED (
-        SELECT r.number, e.run_id, e.position, e.number AS earlier_number, e.points,
-               e.points <> r.signed AS is_changed
-        FROM incoming r JOIN pg_temp.import_earlier e
-            ON (e.user_id, e.row_id, e.slot, sign(e.points)) = (r.member, r.row_id, r.slot, sign(r.signed))
-        WHERE e.kind = r.kind OR e.points = r.signed
-    ), alike AS MATERIALIZED (
-        SELECT r.number, r.skipped, e.run_id, e.position, e.points, r.at IS NOT NULL AS is_dated,
-               coalesce(e.reference = r.reference OR (r.at AT TIME ZONE zone)::time <> '0:00', false) AS is_exact,
-               e.row_id IS NOT NULL AND r.row_id IS NOT NULL AS has_other_id
-        FROM incoming r JOIN pg_temp.import_earlier e
-            ON (e.user_id, e.slot, e.points, e.nth) = (r.member, r.slot, r.signed, r.nth)
-        WHERE CASE WHEN e.reference = r.reference THEN e.kind = r.kind AND coalesce(e.expires_on = r.expires_on, true)
-                   ELSE coalesce(e.reference = r.reference, true) AND coalesce(e.note_digest = r.note_digest, true) END
-            AND NOT EXISTS (SELECT FROM by_id i WHERE i.number = r.number)
-            AND NOT EXISTS (
-                SELECT FROM by_id i WHERE (i.run_id, i.position, i.earlier_number) = (e.run_id, e.position, e.number)
-            )
-    ), misdated AS MATERIALIZED (
-        -- The earlier file's dates were not read, so its rows were posted when it was imported.
-        SELECT DISTINCT r.number, e.run_id, e.position, e.points
-        FROM incoming r
-        JOIN (SELECT DISTINCT user_id, points, run_id, position, reference FROM pg_temp.import_earlier WHERE at IS NULL) e
-            ON (e.user_id, e.points) = (r.member, r.signed)
-        JOIN office.import_run run ON run.id = e.run_id
-        WHERE r.at < run.started_at AND r.skipped IS NULL AND run.finished_at IS NOT NULL
-            AND (e.reference IS NULL OR r.reference IS NULL)
-    ), shares AS MATERIALIZED (
-        SELECT run_id, position, count(DISTINCT number) AS matched, (
-            SELECT count(*) FROM office.imported_row e WHERE (e.run_id, e.position) = (m.run_id, m.position)
-        ) AS size
-        FROM (
-            SELECT number, run_id, position FROM by_id
-            UNION ALL SELECT number, run_id, position FROM alike
-            UNION ALL SELECT number, run_id, position FROM misdated
-        ) m
-        GROUP BY run_id, position
-    )
-    SELECT DISTINCT ON (number) * FROM (
-        SELECT number, run_id, points, true AS is_sure, is_changed FROM by_id
-        UNION ALL
-        SELECT number, run_id, points, NOT has_other_id AND (is_exact OR (is_dated AND matched >= size AND size > 1)), false
-        FROM alike JOIN shares USING (run_id, position)
-        WHERE is_exact OR (NOT has_other_id AND (is_dated OR matched >= size))
-        UNION ALL
-        SELECT number, run_id, points, false, false FROM misdated JOIN shares USING (run_id, position)
-        WHERE matched * 2 >= size
-    ) matches
-    ORDER BY number, is_changed, is_sure DESC, run_id DESC;
-    DROP TABLE pg_temp.import_earlier;
 END $$;
 
 -- Whether an entry that an import posted still counts in its member's balance.
@@ -190,7 +100,8 @@ BEGIN
     PERFORM office.match_import_rows(p_source, p_is_utc);
     UPDATE pg_temp.import_row r
     SET is_repeat = NOT m.is_changed, faults = CASE WHEN m.is_changed THEN office.fault(
-        'points', 'Import %s took the row with this id, with %s points. Correct it on the member''s page.',
+        'points', 'Import %s took the row with this id, with %s points. Correct it on the member''s page '
+        'or, if the ids start again in each file, leave their column out.',
         m.run_id::text, ledger.show(abs(m.points))
     ) END
     FROM pg_temp.import_match m
@@ -259,7 +170,7 @@ RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     INSERT INTO office.imported_row
     SELECT at, office.signed_points(kind, points), p_run_id, source, number, expires_on, member, kind,
-           reference, row_id, left(md5(note), 8)
+           reference, row_id, left(md5(note), 8), other_digest
     FROM pg_temp.import_row
     WHERE source = p_source AND faults IS NULL AND skipped IS NULL AND NOT is_repeat
         AND member IS NOT NULL AND coalesce(points, 0) BETWEEN 0 AND 1000000000000

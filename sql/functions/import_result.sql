@@ -36,7 +36,7 @@ BEGIN
         ORDER BY member, at DESC NULLS FIRST, balance IS NULL AND at IS NOT NULL, source DESC,
                  CASE WHEN source = ANY (p_newest_first) THEN line ELSE -line END, number DESC
     ), compared AS (
-        SELECT m.member, b.name, r.email, m.before, b.balance AS after, r.has_rejects, l.at, l.balances,
+        SELECT m.member, b.name, r.email, m.before, m.wanted, b.balance AS after, r.has_rejects, l.at, l.balances,
                coalesce(x.expired, 0) AS expired, coalesce(x.at_once, 0) AS expired_at_once,
                coalesce(x.by_default, 0) AS expired_by_default,
                coalesce(m.wanted, l.balance, CASE WHEN m.before IS NULL AND r.has_every_remainder THEN r.remaining END)
@@ -49,6 +49,8 @@ BEGIN
     )
     SELECT member, name, email, before, after, stated, expired_at_once, expired_by_default, CASE
         WHEN stated IS NULL OR stated = coalesce(after, 0) OR after = ANY (balances) THEN NULL
+        -- Some files show what the member held when they were written.
+        WHEN stated = before AND at IS NULL AND wanted IS NULL THEN NULL
         WHEN CASE WHEN at IS NOT NULL THEN ledger.balance_after(member, at, NULL) = ANY (balances) END THEN NULL
         WHEN has_rejects THEN 'rejected'
         WHEN stated BETWEEN after AND after + expired THEN 'expired'

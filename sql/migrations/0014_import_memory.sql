@@ -15,7 +15,9 @@ CREATE TABLE office.imported_row (
     kind text NOT NULL,
     reference text COLLATE "C",
     row_id text COLLATE "C",
-    note_digest text COLLATE "C"
+    note_digest text COLLATE "C",
+    -- Of the cells in the columns that were not read.
+    other_digest bigint
 );
 
 -- What earlier imports took is known from their entries. One made during its import had no time.

@@ -1,4 +1,5 @@
 import json
+import shlex
 
 import pytest
 
@@ -109,3 +110,78 @@ def test_a_mended_or_reordered_original_does_not_post_its_good_rows_again(
     assert answer(run_import(f"member,points\n{mended}", "--json")) == (0, counts)
     assert answer(run_import(f"member,points\n{mended}", "--json"))[1]["imported"] == 0
     assert books.balance() == 200
+
+
+def offered(result, label):
+    """The arguments of the command that is printed under an answer."""
+    lines = result.stderr.splitlines()
+    at = next(at for at, line in enumerate(lines) if line.strip().startswith(label))
+    program, *arguments = shlex.split(lines[at + 1])
+    assert program == "pointbook"
+    return arguments
+
+
+def test_each_answer_is_a_whole_command_and_tomorrows_file_needs_none(run_import, pointbook, books):
+    asked = run_import("member,points,It's `x`\nM1,50,-A\nM1,20,B b\n", "--json")
+    assert (asked.exit_code, "For example: -A; B b" in asked.stderr) == (1, True)
+    asked = pointbook(*offered(asked, "It tells grants from spends"))
+    asked = pointbook(*offered(asked, "A grant"))
+    done = pointbook(*offered(asked, "A spend"))
+    assert answer(done) == (0, {"imported": 2, "duplicates": 0, "rejected": 0})
+
+    tomorrow = run_import("member,points,It's `x`\nM1,7,B b\n")
+    assert "Remembered for this header: --column" in tomorrow.stderr
+    assert books.balance() == 23
+    assert run_import("member,points,It's `x`\nM1,5,B b\nM1,6,C\n", "--forget").exit_code == 1
+    assert "Remembered" not in run_import("member,points,It's `x`\nM1,1,\n").stderr
+
+
+def test_a_remembered_date_order_gives_way_to_what_a_file_shows(run_import, books):
+    run_import("member,points,expiry\nM1,1,01/02/2999\n", "--date-order", "dmy")
+    run_import("member,points,expiry\nM1,2,03/13/2999\n")
+    run_import("member,points,expiry\nM1,3,04/05/2999\n")
+    assert books.buckets() == {"2999-02-01": 1, "2999-03-13": 2, "2999-05-04": 3}
+
+
+def test_an_encoding_is_remembered_although_it_comes_before_the_header(run_import, connection):
+    run_import("member,points,name\nM1,5,Иван Петров\n".encode("cp1251"), "--encoding", "cp1251")
+    assert "Ольга" in run_import("member,points,name\nM2,6,Ольга\n".encode("cp1251")).stderr
+    assert "Søren" in run_import("member,points,name\nM3,7,Søren\n").stderr
+
+
+def test_what_suits_only_one_file_is_not_applied_to_the_next(run_import, books, tmp_path):
+    books.grant(100)
+    run_import("member,points\nM1,40\n", "--spends", tmp_path / "points.csv")
+    run_import("member,points\nM1,5\n")
+    assert books.balance() == 65
+    run_import("member,points\nM1,500\n", "--balances", "set")
+    assert "--balances add" in run_import("member,points\nM1,10\n").stderr
+    assert books.balance() == 500
+
+
+def test_a_history_cannot_set_balances(run_import):
+    result = run_import("member,points\nM1,5\nM1,-2\n", "--balances", "set")
+    assert (result.exit_code, "needs a list of balances" in result.stderr) == (1, True)
+
+
+def test_a_flag_about_a_column_applies_to_the_files_that_have_it(pointbook, tmp_path, books):
+    (one := tmp_path / "a.csv").write_text("Who,points\nM1,5\n")
+    (other := tmp_path / "b.csv").write_text("Wer,points\nM1,60\n")
+    flags = ("--column", "member=Who", "--column", "member=Wer")
+    assert 'no column "Qui"' in pointbook("import", one, other, *flags, "--ignore", "Qui").stderr
+    pointbook("import", one, other, *flags)
+    assert books.balance() == 65
+
+
+def test_a_dry_run_says_what_the_ledger_would_hold(run_import, tmp_path):
+    content = "member,name,points,date\nM1,Ann Lee,100,2020-01-01\nM1,,7,now\n"
+    result = run_import(content, "--dry-run", "--list-balances", tmp_path / "balances.csv")
+    assert "The ledger would hold 7 points outstanding." in result.stderr
+    assert "Expiring at once: 100 points, 100 of them by the default expiry." in result.stderr
+    assert "New members (1): Ann Lee, M1" in result.stderr
+    assert "M1,Ann Lee,,yes,0,7,100," in (tmp_path / "balances.csv").read_text("utf-8")
+
+
+def test_a_scale_is_not_suggested_for_a_ledger_that_has_points(run_import, books):
+    books.grant(1)
+    assert "--scale" not in run_import("member,points\nM1,1.5\n").stderr

@@ -62,8 +62,8 @@ def load(save, books):
     """Import files on 1 June 2025."""
     books.on("2025-06-01")
 
-    def load(*contents, **options):
-        layouts = [detect(save(content)) for content in contents]
+    def load(*contents, choices=None, **options):
+        layouts = [detect(save(one), Choices.from_json(choices or {})) for one in contents]
         return import_layouts(books.connection, layouts, actor="test", options=Options(**options))
 
     return load

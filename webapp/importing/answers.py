@@ -98,7 +98,11 @@ def must_ask(connection: Connection, layout: Layout, again: bool) -> bool:
 
 def remember(connection: Connection, layout: Layout, run_id: int) -> None:
     # One header serves for files of grants and files of spends.
-    if choices := replace(layout.choices, untyped_rows=None).as_json():
+    lasting = replace(layout.choices, untyped_rows=None)
+    if columns.is_standard(layout.header.titles):
+        # Its columns are never in doubt, so a choice about one was for this file alone.
+        lasting = replace(lasting, columns={}, ignored=())
+    if choices := lasting.as_json():
         connection.execute(_REMEMBER, [header_key(layout.header.titles), Jsonb(choices), run_id])
 
 

@@ -101,7 +101,7 @@ class Column:
         """Beyond doubt: a number counts only if the title speaks of time and the year is near."""
         if not self.moments or not self.mostly(_PLAIN_NUMBER.fullmatch):
             return bool(self.moments)
-        is_timed = self.about("date", "expiry", "expired", "created", "updated", "start")
+        is_timed = self.about("date", "expiry", "expired", "ending", "created", "updated", "start")
         return is_timed and self.may_hold_dates
 
     @cached_property

@@ -1,6 +1,7 @@
 """Turning a file's lines into rows for the ledger, or into the reasons why not."""
 
 import re
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -47,6 +48,7 @@ class _Reader:
         self._places, titles = layout.header.places, layout.header.columns
         self._is_standard = columns.is_standard(layout.header.titles)
         self._columns = [(name, at, self._blanks(name)) for name, at in self._places.items()]
+        self._unread = sorted(set(range(len(layout.header.titles))) - set(self._places.values()))
         self._movements = MovementReader(layout)
         order = layout.date_order
         is_utc = {f: title_is_about(titles.get(f, ""), "utc") for f in ("date", "expires_on")}
@@ -107,7 +109,8 @@ class _Reader:
             broken = Row(rows[0].member, rows[0].kind, None, email=rows[0].email)
             return [Reading(line, broken, [overflow])]
 
-        digest = hash(tuple(record))
+        unread = "\t".join([record[at] for at in self._unread]) if self._unread else None
+        digest = None if unread is None else zlib.crc32(unread.encode(errors="replace"))
         readings = [Reading(line, row, cells.faults, row_id, digest) for row in rows]
         if self._layout.shape is Shape.HISTORY:
             readings[0].remaining = self._stated(cells["remaining"])

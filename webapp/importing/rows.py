@@ -50,8 +50,8 @@ class Reading:
     faults: Sequence[Fault] = ()
     # The line's own id in the system that it came from.
     row_id: str | None = None
-    # Equal for lines of one file that are alike in every cell.
-    line_digest: int | None = field(default=None, compare=False)
+    # A checksum of the cells that are not read, by which lines that read alike may still differ.
+    other_digest: int | None = field(default=None, compare=False)
     # What the file says that the member held after this row, and that is left of this grant.
     balance: int | None = None
     remaining: int | None = None

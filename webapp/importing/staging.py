@@ -17,7 +17,7 @@ _STEP: Mapping[Kind, int] = {"grant": 0, "spend": 1}
 _COPY = """
     COPY pg_temp.import_row (
         source, number, line, member, kind, points, at, expires_on, reference, reverses, category,
-        note, name, email, row_id, line_digest, balance, remaining, skipped, faults, digest
+        note, name, email, row_id, other_digest, balance, remaining, skipped, faults, digest
     ) FROM STDIN
 """
 
@@ -120,7 +120,7 @@ def stage(
                 direction.see(row)
                 kinds.add(row.kind)
             member = row.member and row.member.strip(PADDING)
-            clues = (reading.row_id, reading.line_digest, reading.balance, reading.remaining)
+            clues = (reading.row_id, reading.other_digest, reading.balance, reading.remaining)
             faults = json.dumps([asdict(f) for f in reading.faults]) if reading.faults else None
             verdict = (skipped, faults, row_digest)
             copy.write_row((position, number, reading.line, member, *values[1:], *clues, *verdict))

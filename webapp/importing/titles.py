@@ -85,11 +85,12 @@ _WORDS = {
         precedent anterior inicial 前 繰越
     """,
     "expiry": """
-        expiry expire expiration expiring exp validity valid until till thru through end due
-        deadline lapse forfeit forfeiture ablauf verfall gultig gultigkeit bis echeance validite fin
-        limite jusqu peremption caducidad caduca vencimiento vence expiracion expira vigencia
-        validez valido hasta 有効 期限 失効 終了 満了
+        expiry expire expiration expiring exp validity valid lapse forfeit forfeiture ablauf verfall
+        gultig gultigkeit validite peremption caducidad caduca vencimiento vence expiracion expira
+        vigencia validez valido 有効 失効
     """,
+    # Of the points, or of anything else.
+    "ending": "until thru through end deadline bis fin limite jusqu hasta 期限 終了 満了",
     "expired": """
         expired lapsed forfeited abgelaufen verfallen verfallene perimes caducado vencido expirado
         期限切れ
@@ -111,7 +112,7 @@ _WORDS = {
     "start": "start from effective activation begin ab debut inicio desde 開始",
     "updated": """
         updated update upd modified edited write exported export synced imported geandert
-        aktualisiert modifie actualizado actualizacion modificado 更新
+        aktualisiert modifie actualizado actualizacion modificado as completed 更新
     """,
     "type": """
         type kind action event operation op activity direction sign mode class flow indicator typ
@@ -150,7 +151,8 @@ _WORDS = {
     "money": """
         price cost revenue sales subtotal gross tax vat discount fee cash money monetary dollar usd
         eur euro gbp jpy yen inr paid payment worth salary income clv ltv aov preis umsatz rabatt
-        prix remise ttc ht precio descuento 金額 円 価格 単価 売上 税 値引
+        prix remise ttc ht precio descuento shipping tip gift charge charges refund margin profit
+        金額 円 価格 単価 売上 税 値引 送料 手数料 小計 支払
     """,
     # About the member, and not about any points.
     "profile": """
@@ -174,16 +176,18 @@ _WORDS = {
         version row index count visits orders purchases transactions items flights nights distance
         quantity qty weight score rating priority sent notified notification reminder notice problem
         color colour size filiale laden kasse kanal stadt ort land kampagne mitarbeiter magasin
-        boutique caisse canal ville pays campagne tienda sucursal caja ciudad pais campana 店舗 店
-        担当 担当者 レジ 端末 回数 件数 キャンペーン 都道府県
+        boutique caisse canal ville pays campagne tienda sucursal caja ciudad pais campana due
+        echeance warranty contract ship shipped delivery delivered fulfillment fulfilment survey
+        check wrap dining shift table covers guests pump seat room lane subledger 店舗 店 担当
+        担当者 レジ 端末 回数 件数 キャンペーン 都道府県 発送 配送 契約 返品 方法 点数 人数 可否
     """,
     "ratio": """
         rate ratio percent percentage pct multiplier factor per limit max min threshold average avg
-        required needed satz faktor taux tasa 率 倍率 上限
+        required needed satz faktor taux tasa included incl 率 倍率 上限 うち
     """,
     "filler": """
-        of the a to for with is has flag flg as this my base basic validation regular standard der
-        die das des de du d l la el del en au y et und 済 済み の フラグ 通常 お ご 者
+        of the a to for with is has flag flg this my base basic validation regular standard der die
+        das des de du d l la el del en au y et und 済 済み の フラグ 通常 お ご 者
     """,
 }
 _CONCEPTS: dict[str, set[str]] = defaultdict(set)

@@ -22,9 +22,9 @@ _STEMS = {
     "revoke": "revok revoc clawback 没収 剥奪",
     "expire": "expir lapse forfeit verfall ablauf abgelaufen perim caduc venci 失効 期限切れ",
     "spend": """
-        spend spent redeem redempt burn debit deduct withdraw subtract decreas consum exchang
-        einlos eingelos abbuch belast abzug utilis depens echang canje redim redenc gast
-        利用 使用 消費 減算 交換
+        spend spent redeem redempt burn debit deduct withdraw subtract decreas consum exchang einlos
+        eingelos abbuch belast abzug utilis depens echang canje redim redenc gast 利用 使用 消費
+        減算 交換
     """,
     "grant": """
         earn accru accumul award grant credit deposit collect increas gutschrift gesammelt sammel

@@ -24,7 +24,7 @@ _MOST_TRIALS = 40
 
 
 def place_amounts(found: Assignment) -> None:
-    readings = list(_readings(found))
+    readings = [] if _lists_balances(found) else list(_readings(found))
     if not _confirm_by_running_balance(found, readings):
         if readings:
             _adopt(found, readings[0])
@@ -35,6 +35,17 @@ def place_amounts(found: Assignment) -> None:
     if found.shape is Shape.HISTORY and found.movements:
         _place_controls(found)
     shapes.settle_shape(found)
+
+
+def _lists_balances(found: Assignment) -> bool:
+    """Each member has one row, whose plainest amount is their balance. The rest describe it."""
+    if found.profile.members_repeat or found.has("type", "reference", "month"):
+        return False
+    amounts = with_sense(found, *Sense)
+    if found.is_chosen(*columns.POINTS_FIELDS) or not amounts or sense_of(amounts[0]) not in HELD:
+        return False
+    may_move = any(c.about("change", "earned") or sense_of(c) is Sense.VAGUE for c in amounts)
+    return not (may_move and (found.looks_like_history or (found.has("date") and found.has_expiry)))
 
 
 def _readings(found: Assignment) -> Iterator[Movements]:
@@ -78,6 +89,8 @@ def _confirm_by_running_balance(found: Assignment, readings: list[Movements]) ->
         (movements, running)
         for movements, control in islice(_trials(found, readings, held), _MOST_TRIALS)
         if (running := arithmetic.running_balance(found.profile, control, movements))
+        # With no title to vouch for it, a step or two could fit by chance.
+        and (control in held or running.starts_from_nothing or found.is_chosen("balance"))
     ]
     if not fitting:
         return False

@@ -23,6 +23,8 @@ class RunningBalance:
     moves: list[tuple[Record, int]]
     # It never moves otherwise, so no other column has a part in it.
     is_exact: bool
+    # Each member's first row fits too.
+    starts_from_nothing: bool
 
     def directions(self, words: Column) -> dict[str, int] | None:
         """The way that rows with each word move it. None if some word moves it both ways."""
@@ -87,8 +89,9 @@ def running_balance(
         later = sum(not first and bool(step or net(movements, r)) for r, step, first in steps)
         fitted = sum(not is_first for *_, is_first in moves)
         if later and fitted >= _MOST * later:
+            starts = len(moves) - fitted == sum(first and bool(step) for _, step, first in steps)
             found = [(record, sign) for record, sign, _ in moves]
-            fitting.append(RunningBalance(column, is_newest_first, found, fitted == later))
+            fitting.append(RunningBalance(column, is_newest_first, found, fitted == later, starts))
     return max(fitting, key=lambda found: len(found.moves), default=None)
 
 

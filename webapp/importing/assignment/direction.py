@@ -1,7 +1,9 @@
 """The column that says whether a row adds points or takes them."""
 
+import re
+
 from webapp.importing import columns, type_words
-from webapp.importing.assignment.senses import HELD, Sense, with_sense
+from webapp.importing.assignment.senses import HELD, Sense, sense_of, with_sense
 from webapp.importing.assignment.state import Assignment, holds
 from webapp.importing.choices import Answer, Need, Shape
 from webapp.importing.profile import Column
@@ -11,6 +13,7 @@ from webapp.importing.vocabulary import YES_WORDS, word
 
 _FEW_WORDS = 30
 _LONGEST_WORD = 40
+_COUNTS_LINES = re.compile(r"(.*(id|no|nr|number|nummer|seq|番号))?")
 _MOVING = set(Sense) - {*HELD, Sense.TOTAL}
 # A title with no more than these does not say what its values are.
 _UNTELLING = {UNKNOWN, "id", "reference", "transaction", "points", "change"}
@@ -40,6 +43,7 @@ def learn_from_balance(found: Assignment) -> None:
     typed = found.get("type")
     has_falls = any(sign < 0 for _, sign in running.moves)
     candidates = [typed] if typed else _candidates(found) if has_falls else []
+    candidates = [c for c in candidates if typed or sense_of(c) in (None, Sense.UNKNOWN)]
     for column in sorted(candidates, key=lambda c: (not c.about("type"), len(c.values))):
         directions = running.directions(column)
         if directions and (typed or (len(column.values) <= _FEW_WORDS and not column.moments)):
@@ -118,7 +122,8 @@ def _may_give_direction(column: Column) -> bool:
         return 2 <= count <= _FEW_WORDS
     is_coded = count <= 4 and all(len(value) <= 2 for value in values)
     is_untold = column.concepts <= _UNTELLING or columns.title_word(column.title) == "category"
-    is_untold &= not column.numbers or max(map(abs, column.numbers)) < 100
+    is_untold &= not column.about("id") or not _COUNTS_LINES.fullmatch(word(column.title))
+    is_untold &= not column.numbers or (max(column.numbers) < 100 and not column.has_fractions)
     return is_untold and count >= 2 and (count == 2 or is_coded)
 
 

@@ -9,7 +9,7 @@ from webapp.importing.assignment.senses import (
     sense_of,
     with_sense,
 )
-from webapp.importing.assignment.state import Assignment, holds
+from webapp.importing.assignment.state import Assignment
 from webapp.importing.choices import Answer, Shape
 from webapp.importing.profile import Column
 
@@ -68,8 +68,10 @@ def _uses(found: Assignment, column: Column, main: Column) -> list[Answer]:
         ),
         "lapsed": (sense is Sense.LAPSED, "It is points that expired"),
     }
+    # Choosing one column of movements leaves out the others, unless they are chosen with it.
+    kept = {name: one.name for name, one in found.movements.items()}
     answers = [
-        holds(name, column, label)
+        Answer(label, {"columns": {name: column.name} | (kept if name == "spent" else {})})
         for name, (is_possible, label) in possible.items()
         if is_possible and found.is_open(name)
     ]

@@ -112,7 +112,8 @@ def sense_of(column: Column) -> Sense | None:
     if column.about("total"):
         return Sense.TOTAL if has_points else None
     if has_points:
-        return Sense.UNKNOWN if column.about("money") and not is_listed(column) else Sense.POINTS
+        may_be_money = column.about("money") and not is_listed(column)
+        return Sense.UNKNOWN if may_be_money else Sense.POINTS
     if column.about("amount"):
         return Sense.VAGUE
     return Sense.UNKNOWN if column.is_unexplained and not _holds_ids(column) else None

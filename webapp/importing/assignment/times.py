@@ -7,9 +7,11 @@ from webapp.importing.assignment.state import Assignment, holds
 from webapp.importing.choices import Answer, Shape
 from webapp.importing.profile import Column, Record
 from webapp.importing.titles import UNKNOWN, words_of
+from webapp.importing.vocabulary import word
 
 _DATED = ("date", "month")
 _EXPIRING = ("expires_on", "expiry_month", "valid_days")
+_ENDS = ("expiry", "expired", "ending")
 _EVENTS = ("transaction", "earned", "created", "order")
 # With any of these, a date is that of something other than the points.
 _ELSEWHERE = ("profile", "context", "item", "cancelled", "before", "status", "email")
@@ -27,7 +29,7 @@ def place_dates(found: Assignment) -> None:
         if (column := found.get(by_day)) and column.holds_months and not column.holds_dates:
             found.fields[by_month] = found.fields.pop(by_day)
 
-    expiries = [c for c in found.free() if _is_about_expiry(c) and c.holds_dates]
+    expiries = [c for c in found.free() if _is_plainly_expiry(c) and c.holds_dates]
     if len({tuple(column.values) for column in expiries}) == 1 and found.is_open(*_EXPIRING):
         found.place("expires_on", expiries[0])
     if found.is_open(*_DATED):
@@ -54,11 +56,21 @@ def ask_about_dates(found: Assignment) -> None:
 
 def _is_about_expiry(column: Column) -> bool:
     # A till is in a shop, except in "valid till".
-    others = column.concepts - ({"context"} if "till" in words_of(column.title)[1:] else set())
-    is_of_something_else = not others.isdisjoint(("start", "created", "updated", *_ELSEWHERE[1:]))
+    others = column.concepts - ({"context"} if "till" in word(column.title)[1:] else set())
+    is_of_something_else = not others.isdisjoint(
+        ("start", "created", "updated", "money", "order", "ratio", *_ELSEWHERE[1:])
+    )
     is_of_a_card = column.about("member", "profile") and not column.about("points")
-    is_expiry = column.about("expiry", "expired") and not column.about("ratio")
-    return is_expiry and not (is_of_something_else or is_of_a_card)
+    return column.about(*_ENDS) and not (is_of_something_else or is_of_a_card)
+
+
+def _is_plainly_expiry(column: Column) -> bool:
+    """With a word that is not known, it may be the end of something else."""
+    if not column.about(UNKNOWN):
+        return _is_about_expiry(column)
+    has_only_a_prefix = len(words_of(column.title)[0]) <= 3
+    is_strong = column.about("expiry", "expired") and (column.about("points") or has_only_a_prefix)
+    return _is_about_expiry(column) and is_strong
 
 
 def _is_text(column: Column) -> bool:
@@ -72,7 +84,7 @@ def _plainest_date(found: Assignment) -> Column | None:
         for column in found.free()
         if (column.holds_dates or (column.about("date") and _looks_dated(column)))
         and column.about("date", "created", "earned", "transaction")
-        and not column.about("expiry", "expired", "updated", "spent", "start", *_ELSEWHERE)
+        and not column.about(*_ENDS, "money", "updated", "spent", "start", *_ELSEWHERE)
         and not (column.about("member") and not column.about("points", "transaction"))
         and (column.about(*_EVENTS) or not column.about(UNKNOWN) or _is_on_spends(found, column))
     ]
@@ -99,7 +111,7 @@ def _is_on_spends(found: Assignment, column: Column) -> bool:
 def _place_months(found: Assignment) -> None:
     parts = [c for c in found.free() if not c.about(*_ELSEWHERE, "points", "amount", "duration")]
     for fields, prefix in ((_DATED, ""), (_EXPIRING, "expiry_")):
-        own = [c for c in parts if c.about("expiry", "expired") == bool(prefix)]
+        own = [c for c in parts if c.about(*_ENDS) == bool(prefix)]
         year = next((c for c in own if c.about("year") and not c.holds_months), None)
         for column in own if found.is_open(*fields) else ():
             if (column.holds_months and column.about("month", "date", "expiry")) or (
@@ -158,7 +170,7 @@ def _may_be_dates(column: Column) -> bool:
 
 
 def _as_date(found: Assignment, column: Column) -> list[Answer]:
-    if not found.is_open(*_DATED) or column.about("profile", "expiry", "expired", "cancelled"):
+    if not found.is_open(*_DATED) or column.about("profile", "cancelled", *_ENDS):
         return []
     if column.concepts <= {"year", "month", "date", "transaction"} and not _may_be_dates(column):
         # A year or a month alone dates nothing, but leaving it out would date the rows now.
@@ -177,7 +189,9 @@ def _as_expiry(found: Assignment, column: Column) -> list[Answer]:
         return []
     is_titled_so = _is_about_expiry(column)
     if _may_be_dates(column) or (is_titled_so and column.holds_months):
-        is_told = column.about(*_EVENTS, "updated", "start", "spent", "member", *_ELSEWHERE)
+        is_told = column.about(
+            *_EVENTS, "updated", "start", "spent", "member", "money", *_ELSEWHERE
+        )
         is_told &= not (column.about("expiry") and column.concepts <= {"expiry", "date", "context"})
         is_bare = column.concepts == {"date"}
         if is_titled_so or not (is_told or is_bare or _never_follows_date(found, column)):
