@@ -28,6 +28,8 @@ BEGIN
         -- What the file says that the member held after this row, and that is left of this grant.
         balance bigint,
         remaining bigint,
+        -- Its points are a balance brought forward.
+        is_carried boolean NOT NULL,
         -- Why there is nothing to post.
         skipped text,
         -- Why the row is rejected: [{"field", "value", "cause"}, ...].
@@ -110,12 +112,26 @@ BEGIN
     GROUP BY n / 5000;
 END $$;
 
+CREATE OR REPLACE FUNCTION office.is_made_up_id(p_user text) RETURNS boolean LANGUAGE sql IMMUTABLE AS $$
+    SELECT p_user ~ '^m_[0-9a-f]{16}$'
+$$;
+
 -- Gives a member id to each row of p_sources that has only an e-mail address: that of the member who
 -- has the address or, failing that, whose id it is. In p_creating, an unknown address gets a new id
 -- that says nothing about the person, so that it can be erased.
 CREATE OR REPLACE FUNCTION office.match_import_emails(p_sources integer[], p_creating integer[])
 RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
+    -- An address in the member column, of someone whom an earlier file named by their address.
+    IF EXISTS (SELECT FROM pg_temp.import_row WHERE member LIKE '%@%') THEN
+        UPDATE pg_temp.import_row r SET member = a.user_id
+        FROM (
+            SELECT address, min(user_id) AS user_id FROM office.member_addresses()
+            GROUP BY address HAVING count(*) = 1
+        ) a
+        WHERE a.address = lower(r.member COLLATE "default") AND office.is_made_up_id(a.user_id)
+            AND NOT EXISTS (SELECT FROM office.members_named_by_address() id WHERE id = r.member);
+    END IF;
     IF NOT EXISTS (SELECT FROM pg_temp.import_row WHERE member IS NULL AND email IS NOT NULL) THEN
         RETURN;
     END IF;
@@ -238,6 +254,11 @@ BEGIN
         AND coalesce(g.at <= r.at, true)
         AND r.faults -> 0 ->> 'cause'
             ~ '^(There is no member|No member has|Not enough points|This member has no earlier grant)';
+    UPDATE pg_temp.import_row r
+    SET faults = office.fault('date', 'This row comes before the member''s first grant.')
+    WHERE r.faults -> 0 ->> 'cause' LIKE 'There is no member with%' AND r.member IN (
+        SELECT member FROM pg_temp.import_row WHERE kind = 'grant' AND faults IS NULL AND skipped IS NULL
+    );
 END $$;
 
 CREATE OR REPLACE FUNCTION office.end_import() RETURNS void LANGUAGE sql AS $$

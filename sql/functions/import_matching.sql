@@ -13,19 +13,24 @@ $$;
 -- numbered, so that two of them match only two.
 --
 -- p_is_utc: the title of the dates says UTC, which release 0.1.0 took for the ledger's zone.
-CREATE OR REPLACE FUNCTION office.gather_import_sides(p_source integer, p_is_utc boolean)
+-- p_has_items: other_digest is of the product, so it tells one line of an order from another.
+CREATE OR REPLACE FUNCTION office.gather_import_sides(p_source integer, p_is_utc boolean, p_has_items boolean)
 RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     zone text := (SELECT s.time_zone FROM ledger.settings s);
     since timestamptz;
     was_shifted boolean;
+    has_ids boolean;
 BEGIN
-    SELECT min(at) - interval '1 day', p_is_utc AND bool_or((at AT TIME ZONE zone)::time <> '0:00')
-    INTO since, was_shifted FROM pg_temp.import_row WHERE source = p_source;
+    SELECT min(at) - interval '1 day', p_is_utc AND bool_or((at AT TIME ZONE zone)::time <> '0:00'),
+           count(row_id) > 0
+    INTO since, was_shifted, has_ids FROM pg_temp.import_row WHERE source = p_source;
 
     CREATE TEMPORARY TABLE import_earlier AS
     SELECT *, row_number() OVER (
-               PARTITION BY user_id, slot, written, reference, note_digest, row_id IS NULL ORDER BY run_id
+               PARTITION BY user_id, slot, written, reference, note_digest, row_id IS NULL,
+                            CASE WHEN p_has_items THEN other_digest END
+               ORDER BY run_id
            ) AS nth, row_number() OVER () AS key
     FROM (
         SELECT e.*, written, coalesce(
@@ -36,13 +41,16 @@ BEGIN
              -- An entry does not show whether its row asked for all that was left.
              unnest(CASE WHEN e.position < 0 AND e.kind IN ('cancel', 'revoke') THEN ARRAY[e.points, 0]
                          ELSE ARRAY[e.points] END) written
-        WHERE e.user_id IN (SELECT member FROM pg_temp.import_member) AND (e.at IS NULL OR e.at >= since)
+        WHERE e.user_id IN (SELECT member FROM pg_temp.import_member)
+            AND (e.at IS NULL OR e.at >= since OR has_ids)
     ) recent;
     ANALYZE pg_temp.import_earlier;
 
     CREATE TEMPORARY TABLE import_incoming AS
     SELECT *, row_number() OVER (
-               PARTITION BY member, slot, points, reference, note_digest, skipped IS NULL ORDER BY number
+               PARTITION BY member, slot, points, reference, note_digest, skipped IS NULL,
+                            CASE WHEN p_has_items THEN other_digest END
+               ORDER BY number
            ) AS nth
     FROM (
         SELECT number, member, kind, at, expires_on, reference, row_id, skipped, other_digest,
@@ -50,27 +58,31 @@ BEGIN
                left(md5(note), 8) COLLATE "C" AS note_digest
         FROM pg_temp.import_row
         WHERE source = p_source AND faults IS NULL AND copy_of IS NULL
-            AND skipped IS DISTINCT FROM 'no points' AND member IN (SELECT user_id FROM pg_temp.import_earlier)
+            AND (skipped IS DISTINCT FROM 'no points' OR row_id IS NOT NULL)
+            AND member IN (SELECT user_id FROM pg_temp.import_earlier)
     ) candidates;
     ANALYZE pg_temp.import_incoming;
 END $$;
 
 -- Makes import_pair: each row that has an earlier one's id, or is just like it.
-CREATE OR REPLACE FUNCTION office.pair_import_rows(p_source integer) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION office.pair_import_rows(p_source integer, p_has_items boolean)
+RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    -- Ids that start at 1 may only count the file's lines, so they need the time to agree as well.
+    may_count boolean := EXISTS (SELECT FROM pg_temp.import_row WHERE source = p_source AND row_id = '1');
 BEGIN
     CREATE TEMPORARY TABLE import_pair AS
-    WITH same_id AS MATERIALIZED (
-        SELECT r.number, e.key, e.run_id, e.position, e.points, r.at, e.points <> r.points AS is_changed
-        FROM pg_temp.import_incoming r JOIN pg_temp.import_earlier e
-            ON (e.user_id, e.row_id, e.slot, sign(e.points)) = (r.member, r.row_id, r.slot, sign(r.points))
-        WHERE e.kind = r.kind OR e.points = r.points
-    ), counted_anew AS MATERIALIZED (
-        -- An id that is another member's there shows that the ids only count each file's lines.
-        SELECT DISTINCT e.run_id, e.position FROM office.imported_row e
-        JOIN pg_temp.import_row r ON r.source = p_source AND r.row_id = e.row_id AND r.member <> e.user_id
-        WHERE (e.run_id, e.position) IN (SELECT run_id, position FROM same_id)
+    WITH counted_anew AS MATERIALIZED (
+        SELECT e.run_id, e.position FROM office.imported_row e
+        JOIN pg_temp.import_row r ON r.source = p_source AND r.row_id = e.row_id
+        WHERE may_count AND (e.run_id, e.position) IN (SELECT run_id, position FROM pg_temp.import_earlier)
+        GROUP BY 1, 2 HAVING bool_or(r.member <> e.user_id OR r.at <> e.at)
     ), by_id AS MATERIALIZED (
-        SELECT * FROM same_id WHERE (run_id, position) NOT IN (TABLE counted_anew)
+        SELECT r.number, e.key, e.run_id, e.position, e.points, e.at,
+               e.points <> r.points OR coalesce(e.expires_on <> r.expires_on, false) AS is_changed
+        FROM pg_temp.import_incoming r JOIN pg_temp.import_earlier e ON (e.user_id, e.row_id) = (r.member, r.row_id)
+        WHERE (e.kind = r.kind OR e.points = r.points) AND (e.run_id, e.position) NOT IN (TABLE counted_anew)
+            AND (e.slot = r.slot OR (NOT may_count AND e.points = r.points))
     )
     SELECT number, key, run_id, position, points, at, is_changed, true AS is_identified, false AS differs,
            false AS has_other_id
@@ -83,23 +95,27 @@ BEGIN
         ON (e.user_id, e.slot, e.written, e.nth) = (r.member, r.slot, r.points, r.nth)
     WHERE (e.reference = r.reference) IS NOT FALSE AND (e.kind = r.kind OR (r.at IS NOT NULL AND r.points <> 0))
         AND (e.position < 0 OR coalesce(e.expires_on = r.expires_on, true))
+        AND NOT (p_has_items AND coalesce(e.other_digest <> r.other_digest, false))
         AND NOT EXISTS (SELECT FROM by_id i WHERE i.number = r.number)
         AND NOT EXISTS (SELECT FROM by_id i WHERE i.key = e.key);
     ANALYZE pg_temp.import_pair;
 END $$;
 
-CREATE OR REPLACE FUNCTION office.match_import_rows(p_source integer, p_is_utc boolean)
-RETURNS void LANGUAGE plpgsql AS $$
+-- p_is_monthly: a row sums up a member's month, so a second one may be its newer figure.
+CREATE OR REPLACE FUNCTION office.match_import_rows(
+    p_source integer, p_is_utc boolean, p_has_items boolean, p_is_monthly boolean
+) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     zone text := (SELECT s.time_zone FROM ledger.settings s);
     row_count bigint := (SELECT count(*) FROM pg_temp.import_row WHERE source = p_source);
 BEGIN
-    PERFORM office.gather_import_sides(p_source, p_is_utc);
-    PERFORM office.pair_import_rows(p_source);
+    PERFORM office.gather_import_sides(p_source, p_is_utc, p_has_items);
+    PERFORM office.pair_import_rows(p_source, p_has_items);
     CREATE TEMPORARY TABLE import_match AS
     WITH unpaired AS MATERIALIZED (
         SELECT * FROM pg_temp.import_incoming r
-        WHERE r.at IS NOT NULL AND NOT EXISTS (SELECT FROM pg_temp.import_pair p WHERE p.number = r.number)
+        WHERE r.at IS NOT NULL AND r.points <> 0
+            AND NOT EXISTS (SELECT FROM pg_temp.import_pair p WHERE p.number = r.number)
     ), unclaimed AS MATERIALIZED (
         SELECT *, (at AT TIME ZONE zone)::date AS day FROM pg_temp.import_earlier e
         WHERE NOT EXISTS (SELECT FROM pg_temp.import_pair p WHERE p.key = e.key)
@@ -120,10 +136,11 @@ BEGIN
         JOIN office.import_run run ON run.id = e.run_id
         WHERE r.at < run.started_at AND (e.reference = r.reference) IS NOT FALSE
         UNION
-        -- Or it took the points from another column.
+        -- Or it took the points from another column, or the month has gone on since.
         SELECT r.number, e.run_id, e.position, e.points, false
         FROM unpaired r JOIN unclaimed e ON (e.user_id, e.slot) = (r.member, r.slot)
-        WHERE e.position < 0 AND (r.at AT TIME ZONE zone)::time <> '0:00' AND e.reference IS NULL
+        WHERE (e.position < 0 AND (r.at AT TIME ZONE zone)::time <> '0:00' AND e.reference IS NULL)
+            OR (p_is_monthly AND e.kind = r.kind)
     ), covered AS MATERIALIZED (
         SELECT run_id, position, count(DISTINCT number) AS matched, count(DISTINCT points) > 1 AS is_varied,
                bool_or(is_telling) AS has_sure_pair,
@@ -151,9 +168,15 @@ BEGIN
         UNION ALL
         SELECT number, run_id, points, false, CASE
             WHEN is_identified THEN 'sure'
-            WHEN has_sure_pair OR matched * 2 >= least(size, row_count) THEN 'doubt'
+            WHEN p_is_monthly OR has_sure_pair OR matched * 2 >= least(size, row_count) THEN 'doubt'
         END
         FROM near JOIN covered USING (run_id, position)
+        UNION ALL
+        -- The row has been moved to another member. A short id may be the same by chance.
+        SELECT r.number, e.run_id, e.points, true, 'sure'
+        FROM pg_temp.import_row r JOIN office.imported_row e
+            ON (e.row_id, e.at, e.points) = (r.row_id, r.at, office.signed_points(r.kind, r.points))
+        WHERE r.source = p_source AND r.skipped IS NULL AND e.user_id <> r.member AND r.row_id !~ '^[0-9]{1,5}$'
     )
     SELECT DISTINCT ON (number) number, run_id, points, is_changed, verdict = 'sure' AS is_sure
     FROM judged WHERE verdict IS NOT NULL ORDER BY number, is_changed, verdict DESC, run_id DESC;

@@ -92,16 +92,17 @@ BEGIN
 END $$;
 
 -- Marks the rows that earlier files had, and rejects those that have changed since.
-CREATE OR REPLACE FUNCTION office.mark_import_overlap(p_source integer, p_is_utc boolean, p_answer text)
-RETURNS TABLE (line integer, run_id integer, member text, points numeric, at timestamptz)
+CREATE OR REPLACE FUNCTION office.mark_import_overlap(
+    p_source integer, p_answer text, p_is_utc boolean, p_has_items boolean, p_is_monthly boolean
+) RETURNS TABLE (line integer, run_id integer, member text, points numeric, at timestamptz)
 LANGUAGE plpgsql AS $$
 #variable_conflict use_column
 BEGIN
-    PERFORM office.match_import_rows(p_source, p_is_utc);
+    PERFORM office.match_import_rows(p_source, p_is_utc, p_has_items, p_is_monthly);
     UPDATE pg_temp.import_row r
     SET is_repeat = NOT m.is_changed, faults = CASE WHEN m.is_changed THEN office.fault(
-        'points', 'Import %s took the row with this id, with %s points. Correct it on the member''s page '
-        'or, if the ids start again in each file, leave their column out.',
+        'points', 'Import %s took the row with this id, with %s points, and it has changed since. '
+        'Correct it on the member''s page or, if the ids start again in each file, leave their column out.',
         m.run_id::text, ledger.show(abs(m.points))
     ) END
     FROM pg_temp.import_match m
@@ -121,8 +122,9 @@ BEGIN
     )
     UPDATE pg_temp.import_row r
     SET faults = office.fault(
-        NULL, 'This row is now %s, but import %s posted it and it still counts. %s it on the member''s page.',
-        r.skipped, w.run_id::text, CASE WHEN w.points < 0 THEN 'Cancel' ELSE 'Revoke' END
+        NULL, 'This row %s, but import %s posted it and it still counts. %s it on the member''s page.',
+        CASE r.skipped WHEN 'no points' THEN 'now has ' ELSE 'is now ' END || r.skipped,
+        w.run_id::text, CASE WHEN w.points < 0 THEN 'Cancel' ELSE 'Revoke' END
     )
     FROM withdrawn w
     WHERE (r.source, r.number) = (p_source, w.number) AND office.entry_stands(w.member, w.run_id, w.points, w.at);
@@ -135,10 +137,11 @@ BEGIN
     DROP TABLE pg_temp.import_match;
 END $$;
 
--- Gives each further line of an order a reference of its own: 5001, 5001#2. With p_by_id, an order
--- that an earlier file had under another id has its first line there.
-CREATE OR REPLACE FUNCTION office.number_import_lines(p_source integer, p_newest_first boolean, p_by_id boolean)
-RETURNS void LANGUAGE plpgsql AS $$
+-- Gives each further line of an order a reference of its own: 5001, 5001#2. With p_continues,
+-- a row that is not a repeat is a further line of any order that an earlier file had.
+CREATE OR REPLACE FUNCTION office.number_import_lines(
+    p_run_id integer, p_source integer, p_newest_first boolean, p_continues boolean
+) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     WITH sound AS NOT MATERIALIZED (
         SELECT * FROM pg_temp.import_row
@@ -157,10 +160,10 @@ BEGIN
     FROM lines l WHERE (r.source, r.number) = (p_source, l.number) AND l.nth > 1;
 
     UPDATE pg_temp.import_row r
-    SET line_reference = left(r.reference, 90) || '#' || right(r.row_id, 37)
-    WHERE p_by_id AND r.source = p_source AND NOT r.is_repeat AND EXISTS (
+    SET line_reference = left(r.reference, 90) || '#' || coalesce(right(r.row_id, 37), concat_ws('.', p_run_id, p_source, r.line))
+    WHERE p_continues AND r.source = p_source AND NOT r.is_repeat AND EXISTS (
         SELECT FROM office.imported_row e
-        WHERE (e.user_id, e.kind, e.reference) = (r.member, r.kind, r.reference) AND e.row_id <> r.row_id
+        WHERE (e.user_id, e.kind, e.reference) = (r.member, r.kind, r.reference) AND e.position >= 0
     );
 END $$;
 

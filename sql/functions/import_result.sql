@@ -31,7 +31,7 @@ BEGIN
         SELECT DISTINCT ON (member) member, at, balance,
                array_agg(balance) FILTER (WHERE at IS NOT NULL) OVER (PARTITION BY member, at) AS balances
         FROM pg_temp.import_row
-        WHERE (skipped IS NULL OR skipped = 'no points' AND balance IS NOT NULL)
+        WHERE (skipped IS NULL OR skipped NOT LIKE 'marked %' AND balance IS NOT NULL)
             AND member IN (SELECT member FROM pg_temp.import_row WHERE balance IS NOT NULL)
         ORDER BY member, at DESC NULLS FIRST, balance IS NULL AND at IS NOT NULL, source DESC,
                  CASE WHEN source = ANY (p_newest_first) THEN line ELSE -line END, number DESC

@@ -27,6 +27,26 @@ BEGIN
     );
 END $$;
 
+-- A balance brought forward is a grant only where it opens a member's history. Anywhere else its
+-- points have been counted, and it checks them.
+CREATE OR REPLACE FUNCTION office.settle_import_openings(p_source integer, p_newest_first boolean)
+RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    WITH firsts AS MATERIALIZED (
+        SELECT DISTINCT ON (member) member, number FROM pg_temp.import_row
+        WHERE source = p_source AND skipped IS NULL
+            AND member IN (SELECT member FROM pg_temp.import_row WHERE is_carried)
+        ORDER BY member, at, CASE WHEN p_newest_first THEN -line ELSE line END, number
+    )
+    UPDATE pg_temp.import_row r SET skipped = 'a balance brought forward', balance = r.points
+    FROM firsts f JOIN pg_temp.import_member m USING (member)
+    WHERE r.source = p_source AND r.member = f.member AND r.is_carried AND r.faults IS NULL
+        AND r.skipped IS NULL AND NOT r.is_repeat AND (
+            r.number <> f.number OR m.before = r.points
+            OR EXISTS (SELECT FROM office.imported_row e WHERE e.user_id = r.member AND e.at < r.at)
+        );
+END $$;
+
 -- A refund cancels the spend that has its reference. With no such spend, it is a grant.
 CREATE OR REPLACE FUNCTION office.settle_import_refunds() RETURNS void LANGUAGE plpgsql AS $$
 BEGIN

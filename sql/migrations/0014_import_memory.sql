@@ -36,6 +36,7 @@ SELECT CASE WHEN e.created_at < r.started_at THEN e.created_at END, e.points, r.
 FROM entries e JOIN office.import_run r ON e.actor = 'import:' || r.id;
 
 CREATE INDEX imported_row_member ON office.imported_row (user_id);
+CREATE INDEX imported_row_id ON office.imported_row (row_id) WHERE row_id IS NOT NULL;
 CREATE INDEX imported_row_file ON office.imported_row (run_id, position);
 
 -- From version 2, rows_sha256 also covers the rows' ids, and the rows that post nothing.

@@ -35,9 +35,9 @@ def test_points_that_a_grants_date_has_ended_are_not_taken_again(load, books, lo
 
 def test_in_a_feed_what_no_date_accounts_for_is_revoked_once(load, books):
     load(HEADER + "M1,earn,100,2025-01-10,2025-02-28\nM1,earn,50,2025-01-11,2030-01-01\n")
-    first = "M1,expired,100,2025-03-01 02:00,\n"
+    first = "M1,expired,100,2025-03-01 02:00:07,\n"
     load(HEADER + first)
-    outcome = load(HEADER + first + "M1,expired,20,2025-04-01 02:00,\n")
+    outcome = load(HEADER + first + "M1,expired,20,2025-04-01 02:00:07,\n")
     assert (outcome.duplicates, outcome.totals.points["expire"]) == (1, 20)
     assert (books.balance(), books.violations()) == (30, {})
 

@@ -34,7 +34,7 @@ def test_an_id_that_only_counts_each_days_lines_hides_no_row(load, books):
 def test_a_row_whose_points_have_changed_since_is_rejected(load):
     load(WITH_IDS + "1,M1,10,2025-01-01,,0\n")
     [problem] = load(WITH_IDS + "1,M1,15,2025-01-01,,0\n").problems
-    assert problem.cause.startswith("Import 1 took the row with this id, with 10 points.")
+    assert problem.cause.startswith("Import 1 took the row with this id, with 10 points, and")
 
 
 def test_an_order_can_have_several_lines_also_across_files(load, books):
@@ -47,7 +47,7 @@ def test_lines_with_no_ids_are_numbered_and_known_again(load, books):
     lines = "member,order,sku,points,date\nM1,77,red,10,2025-01-01\nM1,77,blue,10,2025-01-01\n"
     load(lines)
     assert load(lines + "M1,77,green,10,2025-01-01\n").imported == 1
-    assert references(books) == ["77", "77#2", "77#3"]
+    assert references(books) == ["77", "77#2", "77#2.0.4"]
     [problem] = load("member,type,points,reverses\nM1,revoke,,77\n").problems
     assert "several lines" in problem.cause
 
@@ -93,7 +93,10 @@ def test_a_file_with_every_dated_row_of_an_earlier_one_posts_only_the_rest(load,
         ),
         ("member,points,date\nM1,10,2025-01-01 10:01:31", "M1,10,2025-01-01 10:01"),
         ("member,points,date,note\nM1,10,2025-01-01 10:01,Ordr", "M1,10,2025-01-01 10:01,Order"),
-        ("member,points,date,shop\nM1,10,2025-01-01 10:01,Lyon", "M1,10,2025-01-01 10:01,Köln"),
+        (
+            "member,points,date,shop\nM1,10,2025-01-01 10:01,Lyon",
+            "M1,10,2025-01-01 10:01,Köln\nM2,1,,",
+        ),
     ],
 )
 @pytest.mark.parametrize(("answer", "points"), [("skip", 10), ("post", 20)])

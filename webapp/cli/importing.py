@@ -107,6 +107,7 @@ def _one_of(kind: type[StrEnum]) -> dict[str, Any]:
 @click.argument("files", nargs=-1, type=_FILE)
 @click.option("--spends", multiple=True, type=_FILE, help="A file of spends with no type column.")
 @click.option("--grants", multiple=True, type=_FILE, help="A file of grants with no type column.")
+@click.option("--expiries", multiple=True, type=_FILE, help="The same for points that expired.")
 @click.option("--dry-run", is_flag=True, help="Try every row against the ledger; write nothing.")
 @click.option("--skip-invalid", is_flag=True, help="Post the sound rows even if others fail.")
 @click.option("--again", is_flag=True, help="Post a file even if it was imported before.")
@@ -187,6 +188,7 @@ def import_files(
     files: Sequence[Path],
     spends: Sequence[Path],
     grants: Sequence[Path],
+    expiries: Sequence[Path],
     dry_run: bool,
     skip_invalid: bool,
     again: bool,
@@ -208,6 +210,7 @@ def import_files(
     all or nothing, unless --skip-invalid is given.
     """
     untyped = dict.fromkeys(grants, UntypedRows.GRANTS) | dict.fromkeys(spends, UntypedRows.SPENDS)
+    untyped |= dict.fromkeys(expiries, UntypedRows.EXPIRIES)
     if not (paths := [*files, *(path for path in untyped if path not in files)]):
         raise click.UsageError("Give at least one file.")
     flags = _Flags(Choices(**choices), columns, only, untyped)

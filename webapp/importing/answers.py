@@ -75,6 +75,9 @@ def read_layout(connection: Connection, table: Table, name: str, given: Choices)
     # Under Pointbook's own header, the next file may as well be a bonus as a list of balances.
     was_list = columns.is_standard(table.header.titles) and remembered.pop("balances", None)
     layout = _draft(table, name, Choices.from_json(remembered).updated(given.as_json()))
+    # Tomorrow's grants may be only the new ones, and setting from those would take the others.
+    if layout.header.places.keys() & {"used", "remaining"} and remembered.get("balances") == "set":
+        layout = _draft(table, name, replace(layout.choices, balances=given.balances))
     if was_list == Balances.SET and not given.balances and not layout.choices.untyped_rows:
         question = add_or_set("The last file with this header set members' balances.")
         conditional = replace(question, need=Need.IF_POINTS_ARE_HELD)

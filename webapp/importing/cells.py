@@ -40,10 +40,10 @@ class Cells:
         if mark in vocabulary.NO_WORDS or mark in vocabulary.YES_WORDS:
             return mark in vocabulary.YES_WORDS
         # The day on which it was cancelled or used says that it was. An expiry may lie ahead.
-        if field != "expired" and dates.likely_moment(self[field]):
+        if field in ("cancelled", "used_up") and dates.likely_moment(self[field]):
             return True
-        state = field.replace("_", " ")
-        self.reject(field, f"This must say whether the row is {state}: true or false.")
+        state = "never expires" if field == "never_expires" else f"is {field.replace('_', ' ')}"
+        self.reject(field, f"This must say whether the row {state}: true or false.")
         return False
 
     def parse(self, field: str, parser: Callable[[str], Value]) -> Value | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from webapp.errors import PointbookError
+from webapp.importing.titles import title_is_about
 
 
 class DateOrder(StrEnum):
@@ -30,6 +31,7 @@ class UntypedRows(StrEnum):
 
     GRANTS = "grants"
     SPENDS = "spends"
+    EXPIRIES = "expiries"
 
 
 class Balances(StrEnum):
@@ -222,6 +224,12 @@ class Layout:
     choices: Choices = field(default_factory=Choices)
     # What is still open.
     questions: Sequence[Question] = ()
+
+    @property
+    def item_places(self) -> list[int]:
+        """The columns that tell an order's lines apart, such as a product's code."""
+        titles, used = self.header.titles, set(self.header.places.values())
+        return [at for at, t in enumerate(titles) if at not in used and title_is_about(t, "item")]
 
     @property
     def sets_balances(self) -> bool:

@@ -22,7 +22,8 @@ FIELDS = tuple(
     dict.fromkeys(
         (
             *(*vocabulary.TITLES, "id", *AMOUNT_FIELDS, *DATE_FIELDS),
-            *("year", "month", "day", "expiry_year", "expiry_month", "valid_days", "used_up"),
+            *("time", "year", "month", "day", "used_up"),
+            *("expiry_year", "expiry_month", "valid_days", "never_expires"),
         )
     )
 )

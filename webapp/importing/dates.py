@@ -51,6 +51,7 @@ _YEAR_AND_MONTH = [
         r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)",
         r"(?P<month>\d{1,2})[-/.](?P<year>\d{4})",
         rf"{_MONTH}[-/., ]*(?P<year>\d{{4}})",
+        rf"{_MONTH} ?[-'](?P<year>\d\d)",
     )
 ]
 

@@ -16,6 +16,7 @@ Movement: TypeAlias = tuple[Kind, int | None]
 _KINDS: Mapping[str, Kind] = {
     kind: kind for kind in ("grant", "spend", "cancel", "revoke", "expire", "refund", "deduct")
 }
+_UNTYPED = {UntypedRows.SPENDS: "spend", UntypedRows.EXPIRIES: "expire"}
 _BY_COLUMN = {"earned": "grant", "spent": "spend", "lapsed": "expire"}
 # For a word that takes its direction from the sign or the column: the kind if it adds, and if not.
 _EITHER_WAY: Mapping[str, tuple[Kind, Kind]] = {
@@ -37,7 +38,7 @@ class MovementReader:
         """What the line's type word says, or what its rows are if it has none."""
         layout = self._layout
         if not self._is_typed:
-            return "spend" if layout.untyped_rows is UntypedRows.SPENDS else "adjust"
+            return _UNTYPED.get(layout.untyped_rows, "adjust")
         text = cells["type"]
         if settled := layout.types.get(type_words.key(text)):
             return settled

@@ -46,7 +46,7 @@ OPTIONS: dict[str, dict[str, str]] = {
         NumberStyle.DECIMAL_COMMA: "1.000 is a thousand",
     },
     "row_order": {RowOrder.OLDEST_FIRST: "Oldest first", RowOrder.NEWEST_FIRST: "Newest first"},
-    "untyped_rows": {UntypedRows.GRANTS: "Grants", UntypedRows.SPENDS: "Spends"},
+    "untyped_rows": {rows: rows.capitalize() for rows in UntypedRows},
 }
 # Their options are placeholders, such as TITLE.
 _FREELY_TYPED = ("columns", "header_line", "ignored", "only")

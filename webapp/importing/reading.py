@@ -42,13 +42,19 @@ def read_rows(
             yield from reader.read(line, cells)
 
 
+def _is_carried(cells: Cells) -> bool:
+    labels = (cells["note"], cells["type"])
+    return any(0 < len(text) < 30 and word(text) in vocabulary.CARRIED_WORDS for text in labels)
+
+
 class _Reader:
     def __init__(self, layout: Layout, zone: ZoneInfo, today: date, totals: TotalRows) -> None:
         self._layout, self._zone, self._today, self._totals = layout, zone, today, totals
         self._places, titles = layout.header.places, layout.header.columns
         self._is_standard = columns.is_standard(layout.header.titles)
         self._columns = [(name, at, self._blanks(name)) for name, at in self._places.items()]
-        self._unread = sorted(set(range(len(layout.header.titles))) - set(self._places.values()))
+        unread = sorted(set(range(len(layout.header.titles))) - set(self._places.values()))
+        self._unread = layout.item_places or unread
         self._movements = MovementReader(layout)
         order = layout.date_order
         is_utc = {f: title_is_about(titles.get(f, ""), "utc") for f in ("date", "expires_on")}
@@ -103,6 +109,8 @@ class _Reader:
         reasons = [CANCELLED if is_cancelled else self._reason_to_skip(cells, r) for r in rows]
         self._require_whole(cells, rows[0])
         row_id = cells.identifier("id")
+        # A spreadsheet drops the zeros in front.
+        row_id = (row_id.lstrip("0") or "0") if row_id and row_id.isdigit() else row_id
         cells.reject_failed_formulas()
         if overflow := self._overflow(record):
             # With its cells out of place, nothing else about the row can be trusted.
@@ -115,6 +123,7 @@ class _Reader:
         if self._layout.shape is Shape.HISTORY:
             readings[0].remaining = self._stated(cells["remaining"])
             readings[-1].balance = self._stated(cells["balance"])
+            readings[0].is_carried = rows[0].kind == "grant" and _is_carried(cells)
         return [
             Skip(reason, None if cells.faults else reading) if reason else reading
             for reading, reason in zip(readings, reasons, strict=True)
@@ -151,9 +160,15 @@ class _Reader:
         if cells["year"]:
             cells.reject("year", "A year needs a month beside it.")
         field = "spent_on" if kind not in ADDING and cells["spent_on"] else "date"
-        return cells.parse(field, self._parse_time)
+        moment = cells.parse(field, self._parse_time)
+        if moment and cells["time"] and ":" not in cells[field]:
+            day = moment.astimezone(self._zone).date()
+            return cells.parse("time", lambda text: self._parse_time(f"{day} {text}"))
+        return moment
 
     def _expiry(self, cells: Cells, at: datetime | None) -> date | None:
+        if cells["never_expires"] and cells.says_yes("never_expires"):
+            return NEVER
         if cells["expiry_month"]:
             month = cells.parse("expiry_month", partial(dates.parse_month, cells["expiry_year"]))
             return month and dates.day_of_month(month, None)
@@ -182,11 +197,13 @@ class _Reader:
 
     def _is_total(self, line: int, record: Sequence[str], cells: Cells) -> bool:
         label = label_of_row(record, self._places)
-        if not label:
-            return False
-        stated = self._amounts(cells)
-        if label is Label.SURE or self._totals.adds_up(stated):
-            self._totals.check(line, stated)
+        has_details = cells.texts.get("date") != "" or cells["type"] or cells["reference"]
+        if label is Label.STATISTIC or (not label and (has_details or self._is_standard)):
+            return bool(label)
+        stated, totals = self._amounts(cells), self._totals
+        fits = totals.adds_up if label else totals.is_unlabelled_subtotal
+        if label is Label.SURE or fits(stated):
+            totals.check(line, stated)
             return True
         return False
 

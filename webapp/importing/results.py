@@ -24,9 +24,8 @@ _FIGURES = """
     FROM pg_temp.import_result
 """
 # An id that was made up for an e-mail address means nothing to the reader.
-_IS_MADE_UP = "(before IS NULL AND email IS NOT NULL AND member ~ '^m_[0-9a-f]{16}$')"
 _LABEL = """
-    concat_ws(', ', name, CASE WHEN member ~ '^m_[0-9a-f]{16}$' THEN coalesce(email, member)
+    concat_ws(', ', name, CASE WHEN office.is_made_up_id(member) THEN coalesce(email, member)
                                ELSE nullif(member, name) END)
 """
 _NEW_MEMBERS = f"""
@@ -38,10 +37,10 @@ _DIFFERENCES = f"""
     WHERE difference IS NOT NULL ORDER BY difference <> 'unexplained', member LIMIT %s
 """
 _BALANCES_HEADER = ("member", "name", "email", "new", "before", "after", "expired", "file says")
-_BALANCES = f"""
-    SELECT CASE WHEN NOT (%s AND {_IS_MADE_UP}) THEN member END, name, email,
-           CASE WHEN before IS NULL THEN 'yes' ELSE 'no' END, coalesce(before, 0),
-           coalesce(after, 0), expired_at_once, stated
+_BALANCES = """
+    SELECT CASE WHEN NOT (%s AND before IS NULL AND office.is_made_up_id(member)) THEN member END,
+           name, email, CASE WHEN before IS NULL THEN 'yes' ELSE 'no' END,
+           coalesce(before, 0), coalesce(after, 0), expired_at_once, stated
     FROM pg_temp.import_result WHERE after IS NOT NULL OR stated IS NOT NULL ORDER BY member
 """
 

@@ -55,6 +55,8 @@ class Reading:
     # What the file says that the member held after this row, and that is left of this grant.
     balance: int | None = None
     remaining: int | None = None
+    # Its points are a balance brought forward, which only a member's first row may post.
+    is_carried: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -77,16 +77,25 @@ def find_repeats(connection: Connection, sources: Sequence[Staged]) -> dict[int,
     seen: set[str] = set()
     for staged in sources:
         source = staged.source
-        fingerprints = [staged.plain_rows_sha256, staged.rows_sha256, source.sha256, source.sheet]
-        if earlier := connection.execute(_EARLIER_FILE, fingerprints).fetchone():
+        digests = [staged.plain_rows_sha256, staged.rows_sha256]
+        earlier = connection.execute(_EARLIER_FILE, [*digests, None, None]).fetchone()
+        # Read with other answers, even the same bytes may have their rejected rows mended.
+        if not (earlier or _mark_rows_posted_before(connection, staged)):
+            same_bytes = [None, None, source.sha256, source.sheet]
+            earlier = connection.execute(_EARLIER_FILE, same_bytes).fetchone()
+        if earlier:
             connection.execute(_REJECT_AS_BEFORE, [*earlier, staged.position])
             repeats[staged.position] = Repeat(source.name, earlier[0])
         elif staged.row_count and staged.rows_sha256 in seen:
             repeats[staged.position] = Repeat(source.name, None)
-        elif not staged.sets_balances:
-            connection.execute(_MARK_ROWS_POSTED_BEFORE, {"source": staged.position})
         seen.add(staged.rows_sha256)
     return repeats
+
+
+def _mark_rows_posted_before(connection: Connection, staged: Staged) -> bool:
+    if staged.sets_balances:
+        return False
+    return connection.execute(_MARK_ROWS_POSTED_BEFORE, {"source": staged.position}).rowcount > 0
 
 
 def was_imported(connection: Connection, sha256: str, sheet: str | None) -> bool:

@@ -4,6 +4,7 @@ It stops with a question where the answer depends on what the ledger has.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NoReturn
 
 from webapp.database.connection import Connection, fetch_all, fetch_value
@@ -31,8 +32,9 @@ _RESEMBLES_BALANCES = """
         AND bool_and(kind = 'grant') AND (
             bool_or(points = 0)
             OR count(*) FILTER (WHERE points = before) * 4 >= count(*) FILTER (WHERE before > 0)
-            OR (%(is_export)s AND count(*) FILTER (WHERE before > 0 AND points * 2 > before) * 2
-                > greatest(count(*) FILTER (WHERE before > 0), 2))
+            OR count(*) FILTER (WHERE points * 2 > before AND EXISTS (
+                SELECT FROM office.imported_row e WHERE e.user_id = member AND e.at IS NULL
+            )) * 2 > greatest(count(*) FILTER (WHERE before > 0), %(fewest)s)
         ) AND bool_or(before > 0)
     FROM pg_temp.import_row JOIN pg_temp.import_member USING (member) WHERE source = %(source)s
 """
@@ -97,35 +99,32 @@ class _Screening:
         self._staged, self._layout, self._earlier = staged, layout, list(earlier)
         self._position, self._choices = staged.position, layout.choices
         self._is_standard = columns.is_standard(layout.header.titles)
-        header = layout.header
-        self._has_lines = title_is_about(header.columns.get("reference", ""), "order") or any(
-            title_is_about(title, "item") for title in header.ignored
-        )
+        is_order = title_is_about(layout.header.columns.get("reference", ""), "order")
+        self._has_lines = is_order or bool(layout.item_places)
 
     def run(self, again: bool) -> None:
-        layout = self._layout
+        layout, places = self._layout, self._layout.header.places
         open_questions = layout.questions_needed(Need.ALWAYS)
         if conditional := layout.questions_needed(Need.IF_POINTS_ARE_HELD):
             open_questions += conditional if self._holders(least=0) else []
         if open_questions:
             self._ask(*open_questions)
-        if layout.header.places.keys() & {"reference", "id"}:
+        if places.keys() & {"reference", "id"}:
             self._find_copies()
-        doubt = None
-        if not (again or layout.sets_balances or layout.shape is Shape.BALANCES):
-            doubt = self._find_overlap()
+        is_compared = not (again or layout.sets_balances or layout.shape is Shape.BALANCES)
+        doubt = self._find_overlap() if is_compared else None
         if not (self._choices.balances or again):
-            self._require_no_balances_held()
+            self._require_no_balances_held(doubt)
         if doubt:
             self._ask(doubt)
-        if "reference" in layout.header.places:
-            by_id = "id" in layout.header.places and (
-                self._has_lines or self._choices.overlap is Repeats.POST
-            )
-            self._connection.execute(
-                "SELECT office.number_import_lines(%s, %s, %s)",
-                [self._position, self._staged.newest_first, by_id],
-            )
+        own = [self._position, self._staged.newest_first]
+        if places.keys() & {"note", "type"}:
+            self._connection.execute("SELECT office.settle_import_openings(%s, %s)", own)
+        if "reference" in places:
+            are_told_apart = self._has_lines and ("id" in places or bool(layout.item_places))
+            continues = is_compared and (are_told_apart or self._choices.overlap is Repeats.POST)
+            query = "SELECT office.number_import_lines(%s, %s, %s, %s)"
+            self._connection.execute(query, [self._run_id, *own, continues])
 
     def _find_copies(self) -> None:
         # In Pointbook's own layout, a reference is unique by definition.
@@ -151,10 +150,13 @@ class _Screening:
             self._ask(Question(text, answers, samples))
 
     def _find_overlap(self) -> Question | None:
-        is_utc = title_is_about(self._layout.header.columns.get("date", ""), "utc")
+        layout, places = self._layout, self._layout.header.places
+        is_utc = title_is_about(layout.header.columns.get("date", ""), "utc")
+        traits = [is_utc, bool(layout.item_places), "month" in places and "day" not in places]
         found = self._connection.execute(
-            "SELECT *, count(*) OVER () FROM office.mark_import_overlap(%s, %s, %s) LIMIT %s",
-            [self._position, is_utc, self._choices.overlap, _SAMPLES],
+            "SELECT *, count(*) OVER () FROM office.mark_import_overlap(%s, %s, %s, %s, %s)"
+            " LIMIT %s",
+            [self._position, self._choices.overlap, *traits, _SAMPLES],
         ).fetchall()
         if not found:
             return None
@@ -175,21 +177,26 @@ class _Screening:
         ]
         return Question(text, answers, samples)
 
-    def _require_no_balances_held(self) -> None:
+    def _require_no_balances_held(self, doubt: Question | None) -> None:
         is_list = self._layout.shape is not Shape.HISTORY
         if not (is_list or self._resembles_balances()) or not (holders := self._holders(least=1)):
             return
         lists = "lists" if is_list else "may list"
         finding = f"It {lists} balances, and some of its members already hold points."
-        self._ask(add_or_set(finding, holders))
+        question = add_or_set(finding, holders)
+        if doubt and not is_list:
+            # Rows that were there before are what a newer list of balances would have too.
+            question = replace(doubt, answers=[*doubt.answers, question.answers[0]])
+        self._ask(question)
 
     def _resembles_balances(self) -> bool:
         layout, places = self._layout, self._layout.header.places
         if places.keys() & {"type", "spent", "reference", "id", "date", "month", "balance"}:
             return False
-        is_export = not self._is_standard or "member" not in places
-        given = {"source": self._position, "is_export": is_export}
-        return not layout.choices.untyped_rows and bool(
+        # Under Pointbook's own header, sizes say nothing. Under "email, points", one says little.
+        fewest = 0 if not self._is_standard else layout.row_count * 2 if "member" in places else 2
+        given = {"source": self._position, "fewest": fewest}
+        return not (layout.choices.untyped_rows or layout.choices.overlap) and bool(
             fetch_value(self._connection, _RESEMBLES_BALANCES, given)
         )
 

@@ -17,7 +17,8 @@ _STEP: Mapping[Kind, int] = {"grant": 0, "spend": 1}
 _COPY = """
     COPY pg_temp.import_row (
         source, number, line, member, kind, points, at, expires_on, reference, reverses, category,
-        note, name, email, row_id, other_digest, balance, remaining, skipped, faults, digest
+        note, name, email, row_id, other_digest, balance, remaining, is_carried, skipped,
+        faults, digest
     ) FROM STDIN
 """
 
@@ -96,6 +97,7 @@ def stage(
     digest, plain_digest, direction = hashlib.sha256(), hashlib.sha256(), _Direction()
     kinds: set[Kind] = set()
     skips: Counter[str] = Counter()
+    has_items = bool(source.layout and source.layout.item_places)
     count = skipped_count = seen = 0
     with connection.cursor().copy(_COPY) as copy:
         for seen, one in enumerate(source.readings, 1):
@@ -107,7 +109,8 @@ def stage(
                 continue
             row, values = reading.row, _values(reading.row)
             plain = ascii(values).encode()
-            written = plain + ascii(reading.row_id).encode() if reading.row_id else plain
+            identity = reading.row_id or (has_items and reading.other_digest)
+            written = plain + ascii(identity).encode() if identity else plain
             if skipped:
                 skipped_count += 1
                 number, row_digest = -skipped_count, 0
@@ -115,14 +118,14 @@ def stage(
             else:
                 count += 1
                 number, row_digest = count, int.from_bytes(hashlib.sha256(written).digest()[:7])
-                digest.update(written)
+                digest.update(written + b"!" * len(reading.faults))
                 plain_digest.update(b"" if row.kind == "expire" else plain)
                 direction.see(row)
                 kinds.add(row.kind)
             member = row.member and row.member.strip(PADDING)
             clues = (reading.row_id, reading.other_digest, reading.balance, reading.remaining)
             faults = json.dumps([asdict(f) for f in reading.faults]) if reading.faults else None
-            verdict = (skipped, faults, row_digest)
+            verdict = (reading.is_carried, skipped, faults, row_digest)
             copy.write_row((position, number, reading.line, member, *values[1:], *clues, *verdict))
     on_rows(seen % _REPORT_EVERY)
     newest_first = (

@@ -26,12 +26,15 @@ from webapp.importing.outcome import printable, quoted
 from webapp.importing.questions import questions_of
 from webapp.importing.total_rows import label_of_row
 from webapp.importing.type_words import TypeSurvey, TypeWords, usual_sign
-from webapp.importing.vocabulary import BLANKS
+from webapp.importing.vocabulary import BLANKS, TYPES, word
 from webapp.spreadsheets import unescape
 
 _SOUNDS_LIKE_SPENDS = re.compile(
     r"(?<![a-z])(spen[dt]|redeem|redempt|withdraw|burn|debit|deduct|used(?![a-z]))|利用|使用|消費"
+    r"|ein(ge)?l(ö|oe?)s|canje|utilisation"
 )
+# Not "expiry", which is in the names of files of grants too.
+_SOUNDS_EXPIRED = re.compile("expired|失効|verfallen|abgelaufen|expirés|vencidos")
 _WORDS_ASKED_ABOUT = 20
 _TYPE_ANSWERS = {
     "grant": "A grant",
@@ -81,7 +84,7 @@ def survey(
         has_totals=tally.has_totals,
         questions=[
             *questions,
-            *_ask_about_name(draft, tally),
+            *_ask_about_name(draft, found, tally),
             *_ask_about_words(found, words, tally),
         ],
     )
@@ -106,7 +109,8 @@ class _Tally:
         for place in self._dates:
             self.dates.see(line, cells[place])
         is_total = label_of_row(cells, self._places)
-        self.has_totals |= bool(is_total)
+        is_undated = "date" in self._places and not cells[self._places["date"]]
+        self.has_totals |= bool(is_total) or is_undated
         if self._only and not type_words.is_among(cells, self._only):
             return
         sign = 0
@@ -137,14 +141,15 @@ class _Tally:
 def _type_words(found: Assignment, tally: _Tally) -> TypeWords:
     chosen = {type_words.key(text): meaning for text, meaning in found.choices.types.items()}
     reverses = found.get("reverses")
-    has_targets = bool(reverses.values) if reverses else found.is_standard and not chosen
+    is_own = found.is_standard and all(word(t) in TYPES for t in tally.types.spellings.values())
+    has_targets = bool(reverses.values) if reverses else is_own and not chosen
     if not found.has("points"):
         return tally.types.settle_beside_columns(chosen, has_targets=has_targets)
     return tally.types.settle(found.types | chosen, has_targets=has_targets)
 
 
 def _ask_about_words(found: Assignment, words: TypeWords, tally: _Tally) -> list[Question]:
-    questions = []
+    questions, column = [], None if found.is_chosen("type") else found.get("type")
     for name in words.unknown[:_WORDS_ASKED_ABOUT]:
         text, rows = printable(tally.types.spellings[name][:200]), tally.types.counts[name]
         meanings = dict(_TYPE_ANSWERS)
@@ -153,7 +158,7 @@ def _ask_about_words(found: Assignment, words: TypeWords, tally: _Tally) -> list
         if rows[1] and rows[-1]:
             meanings = {"adjust": "A grant, or a spend if it is negative"} | meanings
         answers = [Answer(label, {"types": {text: one}}) for one, label in meanings.items()]
-        if (column := found.get("type")) and not words.meanings and not found.is_chosen("type"):
+        if column and len(words.unknown) == len(tally.types.counts):
             answers.append(Answer(f"The column {column} is no type", {"ignored": [column.name]}))
         subject = f"of the type {quoted(text)}" if text else "with no type"
         asked = f"What is a row {subject}? The file has {rows.total():,}."
@@ -180,18 +185,28 @@ def _ask_about_fractions(
     return [Question(text, [answer], list(fractions), Need.OPTIONAL)]
 
 
-def _ask_about_name(layout: Layout, tally: _Tally) -> list[Question]:
-    """If only its name says that a file holds spends, they would become grants."""
-    places, container = layout.header.places, layout.container
-    is_untyped = "points" in places and not places.keys() & {"type", "spent"}
+def _ask_about_name(layout: Layout, found: Assignment, tally: _Tally) -> list[Question]:
+    """If only a name says that a file holds spends, they would become grants."""
+    is_untyped = found.has("points") and not found.has("type", "spent")
     if not is_untyped or layout.choices.untyped_rows or tally.signs["points"][-1]:
         return []
-    sheet = container.name if isinstance(container, Sheet) else ""
+    sheet = layout.container.name if isinstance(layout.container, Sheet) else ""
+    # Such as `redemption_id`, on every row.
+    titles = [
+        column.title
+        for column in found.profile.columns
+        if (column.about("id") or column is found.get("date")) and not column.has_blanks
+    ]
+    sounds = {UntypedRows.SPENDS: _SOUNDS_LIKE_SPENDS, UntypedRows.EXPIRIES: _SOUNDS_EXPIRED}
     return [
         Question(
-            f"The name {quoted(title)} suggests spends, but no column gives the rows' type.",
-            [Answer(f"The rows are {rows}", {"untyped_rows": rows}) for rows in UntypedRows],
+            f"The name {quoted(name)} suggests {rows}, but no column gives the rows' type.",
+            [
+                Answer(f"The rows are {kind}", {"untyped_rows": kind})
+                for kind in (UntypedRows.GRANTS, rows)
+            ],
         )
-        for title in (layout.name, sheet, layout.packed_file or "")
-        if _SOUNDS_LIKE_SPENDS.search(title.lower())
+        for name in (layout.name, sheet, layout.packed_file or "", *titles)
+        for rows, sound in sounds.items()
+        if sound.search(name.lower())
     ][:1]

@@ -62,16 +62,16 @@ def require_importable(path: Path, packed_file: str | None = None) -> None:
 
 
 def fingerprint(layout: Layout) -> tuple[str, str | None]:
-    """The SHA-256 of the file's bytes, unpacked, and the name of its sheet."""
+    """The SHA-256 of the file's bytes, unpacked, and which part of it is read."""
     digest = hashlib.sha256()
     with explaining_failures(layout.name):
         content = archives.content_of(layout.path, layout.packed_file)
         with archives.open_bytes(content) as file:
             while chunk := file.read(limits.MEGABYTE):
                 digest.update(chunk)
-    return digest.hexdigest(), layout.container.name if isinstance(
-        layout.container, Sheet
-    ) else None
+    parts = [layout.container.name] if isinstance(layout.container, Sheet) else []
+    parts += [f"rows with {' or '.join(sorted(values))}" for values in layout.only.values()]
+    return digest.hexdigest(), ", ".join(parts) or None
 
 
 def is_workbook(path: Readable) -> bool:

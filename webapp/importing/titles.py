@@ -65,7 +65,10 @@ _WORDS = {
     """,
     # On their own, these usually mean money.
     "outlay": "spent spend spending depense gastado",
-    "bonus": "bonus extra additional promo promotional zusatz bonificacion ボーナス 特典 特別",
+    "bonus": """
+        bonus extra additional promo promotional zusatz bonificacion limited limitedtime ボーナス
+        特典 特別 期間限定 限定
+    """,
     "adjusted": "adjust adjusted adjustment correction korrektur ajustement ajuste 調整",
     "balance": """
         balance bal current available usable spendable active closing ending running after new saldo
@@ -87,10 +90,11 @@ _WORDS = {
     "expiry": """
         expiry expire expiration expiring exp validity valid lapse forfeit forfeiture ablauf verfall
         gultig gultigkeit validite peremption caducidad caduca vencimiento vence expiracion expira
-        vigencia validez valido 有効 失効
+        vigencia validez valido useby redeemby spendby usebefore bestbefore 有効 失効
     """,
     # Of the points, or of anything else.
     "ending": "until thru through end deadline bis fin limite jusqu hasta 期限 終了 満了",
+    "never": "never permanent nie jamais nunca 無期限",
     "expired": """
         expired lapsed forfeited abgelaufen verfallen verfallene perimes caducado vencido expirado
         期限切れ
@@ -144,9 +148,10 @@ _WORDS = {
         storno geloscht annule supprime anulado cancelado eliminado 取消 キャンセル 削除 無効
     """,
     "pending": """
-        pending hold held locked reserved frozen blocked ausstehend attente pendiente 保留 仮
+        pending hold held locked reserved frozen blocked ausstehend attente pendiente test draft
+        保留 仮
     """,
-    "approved": "active approved confirmed enabled aktiv actif activo 確定 承認",
+    "approved": "active approved confirmed enabled aktiv actif activo valid 確定 承認",
     "programme": "program programme scheme currency wallet unit ctype pointtype programm programa",
     "money": """
         price cost revenue sales subtotal gross tax vat discount fee cash money monetary dollar usd
@@ -208,10 +213,13 @@ def concepts_of_titles(titles: Sequence[str]) -> list[Concepts]:
     """A table's prefix, such as the `po` of `po_point`, is no part of what its titles say."""
     starts = Counter(words[0] for words in map(words_of, titles) if len(words) > 1)
     prefixes = {start for start, count in starts.items() if count > 2 and not _look_up(start)}
-    return [
-        frozenset().union(*(_concepts_of_word(w) for w in words_of(title) if w not in prefixes))
-        for title in titles
-    ]
+    return [_concepts_of([w for w in words_of(title) if w not in prefixes]) for title in titles]
+
+
+def _concepts_of(words: Sequence[str]) -> Concepts:
+    # Some phrases, such as "use by", mean more than their words do.
+    whole = "".join(words)
+    return frozenset().union(*map(_concepts_of_word, [whole] if whole in _CONCEPTS else words))
 
 
 def title_is_about(title: str, *concepts: str) -> bool:

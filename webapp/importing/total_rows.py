@@ -8,9 +8,11 @@ from enum import IntEnum
 from functools import lru_cache
 
 from webapp.importing.titles import words_of
-from webapp.importing.vocabulary import TOTAL_WORDS, word
+from webapp.importing.vocabulary import STATISTIC_WORDS, TOTAL_WORDS, word
 
-_HINT = re.compile("otal|OTAL|otaux|[Ss]um|SUM|esamt|ESAMT|verall|計|ｏｔａｌ")
+_HINT = re.compile(
+    "|".join(("total", "totaux", "sum", "gesamt", "ergebnis", "all", "計", *STATISTIC_WORDS))
+)
 _PADDING = frozenset(
     """
     grand sub sous general generale all of the de des du point points pts punkte puntos balance
@@ -19,6 +21,7 @@ _PADDING = frozenset(
     """.split()  # noqa: SIM905
 )
 _SURE_START = re.compile(r"(sub ?total|grand total|totals? (for|of|pour|de)|summe fur)\b")
+_EVERYONE = re.compile(r"all (customers|members|users|accounts)")
 
 
 class Label(IntEnum):
@@ -26,16 +29,20 @@ class Label(IntEnum):
     # "Ann Lee Total" may be a subtotal, and "Total Fitness" a member.
     POSSIBLE = 1
     SURE = 2
+    # An average or a count, which checks nothing.
+    STATISTIC = 3
 
 
 @lru_cache(maxsize=4096)
 def label_of(text: str) -> Label:
-    if not _HINT.search(text) or "@" in text:
+    if not _HINT.search(text.lower()) or "@" in text:
         return Label.NONE
+    if word(text) in STATISTIC_WORDS:
+        return Label.STATISTIC
     words = words_of(text)
     telling = [one for one in words if one not in _PADDING]
     is_only_that = bool(telling) and all(one in TOTAL_WORDS for one in telling)
-    # With a digit and no space, it is an id.
+    # With no space, as in "sum1", it is an id.
     if word(text) in TOTAL_WORDS or ((is_only_that and " " in text) or _is_sure(words)):
         return Label.SURE
     ends = {*words[:1], *words[-1:]}
@@ -45,22 +52,22 @@ def label_of(text: str) -> Label:
 
 def _is_sure(words: Sequence[str]) -> bool:
     phrase = " ".join(words)
-    return bool(_SURE_START.match(phrase)) or any(mark in phrase for mark in ("合計", "小計"))
+    is_worded_so = _SURE_START.match(phrase) or _EVERYONE.fullmatch(phrase)
+    return bool(is_worded_so) or any(mark in phrase for mark in ("合計", "小計"))
 
 
 def label_of_row(record: Sequence[str], places: Mapping[str, int]) -> Label:
     """How plainly the row says that it is a total, and not an entry."""
     member = record[places.get("member", places.get("email", 0))]
     if not member:
-        return Label.SURE if any(map(label_of, record)) else Label.POSSIBLE
-    if not _HINT.search("\t".join(record)):
-        return Label.NONE
+        label = max(map(label_of, record))
+        return max(label, Label.SURE) if label else Label.POSSIBLE
     details = [record[places[name]] for name in ("type", "date") if name in places]
     is_entry = any(cell and not label_of(cell) for cell in details)
     if label := label_of(member):
         return Label.POSSIBLE if is_entry else label
     # A member's subtotal has their id, and the label in place of a date or a type.
-    return max(map(label_of, record)) if details and not is_entry else Label.NONE
+    return min(max(map(label_of, record)), Label.SURE) if details and not is_entry else Label.NONE
 
 
 @dataclass(frozen=True)
@@ -90,6 +97,11 @@ class TotalRows:
 
     def adds_up(self, stated: Mapping[str, int]) -> bool:
         return any(stated.values()) and all(self._covers(points) for points in stated.values())
+
+    def is_unlabelled_subtotal(self, stated: Mapping[str, int]) -> bool:
+        """One row's amount again may well be another entry, unless the file has subtotals."""
+        since_last = self._sums["rows"] - self._at_last_total["rows"]
+        return (since_last > 1 or bool(self._at_last_total)) and self.adds_up(stated)
 
     def check(self, line: int, stated: Mapping[str, int]) -> None:
         self._settle_headings(self._open[-1:])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from webapp.importing.titles import words_of
-from webapp.importing.vocabulary import TYPES, word
+from webapp.importing.vocabulary import CARRIED_WORDS, TYPES, word
 
 # `adjust` is a grant or a spend, as its sign says. `skip` is a row that moves no points.
 MEANINGS = ("grant", "spend", "cancel", "revoke", "expire", "adjust", "skip")
@@ -22,9 +22,9 @@ _STEMS = {
     "revoke": "revok revoc clawback 没収 剥奪",
     "expire": "expir lapse forfeit verfall ablauf abgelaufen perim caduc venci 失効 期限切れ",
     "spend": """
-        spend spent redeem redempt burn debit deduct withdraw subtract decreas consum exchang einlos
-        eingelos abbuch belast abzug utilis depens echang canje redim redenc gast 利用 使用 消費
-        減算 交換
+        spend spent redeem redempt burn debit deduct withdraw subtract decreas reduc remov consum
+        exchang einlos eingelos abbuch belast abzug utilis depens echang canje redim redenc gast
+        利用 使用 消費 減算 交換 マイナス
     """,
     "grant": """
         earn accru accumul award grant credit deposit collect increas gutschrift gesammelt sammel
@@ -33,7 +33,7 @@ _STEMS = {
     "adjust": "adjust correct korrektur ajust 調整",
 }
 _WHOLE_WORDS = {
-    "spend": "use used using usage uso dr out minus",
+    "spend": "use used using usage uso dr out minus down negative",
     "grant": "add added adding addition issued cr plus",
 }
 # Japanese has no spaces, so its stems count wherever they stand.
@@ -49,6 +49,8 @@ _PATTERNS = {
 # Why points were given. They settle a phrase only if nothing else in it does.
 _OCCASION = re.compile(r"\b(bonus|birthday|sign ?up|welcome|referral|review)\b|ボーナス")
 _HINT_OF_EXPIRY = re.compile(f"{_PATTERNS['expire'].pattern}|_|périm|[a-z]Expir", re.IGNORECASE)
+# With one of these, a row may not have happened, whatever else its words and its sign say.
+_UNSETTLED = re.compile(r"\b(pending|fail|declin|reject|h[eo]ld|reserv|attente)|保留|仮|予定|失敗")
 _SIGNS = {"+": "grant", "-": "spend", "−": "spend"}
 _CODE = re.compile(r"[-+]?[0-9]*")
 _NUMBERS_IN_A_PHRASE = re.compile(r"(?<=[\s#:])\S*\d\S*")
@@ -67,7 +69,11 @@ def meaning_of(text: str) -> str | None:
     """What the words alone say. None if they say nothing, or opposite things."""
     if plain := TYPES.get(word(text[:200])) or _SIGNS.get(text):
         return plain
+    if word(text[:200]) in CARRIED_WORDS:
+        return "grant"
     phrase = " ".join(words_of(text))
+    if _UNSETTLED.search(phrase):
+        return None
     found = [meaning for meaning, pattern in _PATTERNS.items() if pattern.search(phrase)]
     if "cancel" in found and "grant" in found:
         return None if "spend" in found else "revoke"
@@ -123,6 +129,9 @@ class TypeSurvey:
             is_plain = word(text) in TYPES
             if name in given:
                 words.add(name, given[name], usual_sign(rows) or (0 if rows[1] else 1))
+            elif _UNSETTLED.search(" ".join(words_of(text))):
+                words.unknown += [name] * bool(rows[1] or rows[-1])
+                words.add(name, "unknown")
             elif is_signed and meaning in ("cancel", "revoke") and not has_targets:
                 words.add(name, "reversal")
             elif is_signed and not is_plain and not _fits_signs(meaning, rows):
@@ -155,7 +164,7 @@ class TypeWords:
     is_signed: bool
     # The file says which entry each cancel or revoke acts on.
     has_targets: bool
-    # A kind of row, `adjust`, `skip`, or `reversal`: a refund or a deduction, as its sign says.
+    # A kind of row, `adjust`, `skip`, `unknown`, or `reversal`: a refund or a deduction, by sign.
     meanings: dict[str, str] = field(default_factory=dict)
     signs: dict[str, int] = field(default_factory=dict)
     unknown: list[str] = field(default_factory=list)

@@ -117,7 +117,18 @@ NEVER_WORDS = _words("""
 NOW_WORDS = _words("now immediate")
 TOTAL_WORDS = _words("""
     total totals grandtotal subtotal subtotals sum overall 合計 総計 総合計 小計 計 summe gesamt
-    gesamtsumme zwischensumme insgesamt gesamtergebnis totaux soustotal totales suma
+    gesamtsumme zwischensumme insgesamt ergebnis gesamtergebnis totaux soustotal totales suma
+""")
+STATISTIC_WORDS = _words("""
+    average mean count recordcount rowcount 平均 件数 durchschnitt mittelwert anzahl moyenne
+    promedio
+""")
+# In a note or a type, these say that the row's points are all that the member then held.
+CARRIED_WORDS = _words("""
+    openingbalance closingbalance beginningbalance startingbalance endingbalance previousbalance
+    balanceforward broughtforward carriedforward balancebroughtforward balancecarriedforward 繰越
+    前月繰越 次月繰越 前期繰越 繰越残高 anfangssaldo endsaldo saldovortrag übertrag soldeinitial
+    soldefinal saldoinicial saldofinal saldoanterior
 """)
 YES_WORDS = _words("true t yes y 1 はい cancelled canceled expired ja wahr oui vrai sí si")
 NO_WORDS = ("", *_words("false f no n 0 いいえ nein falsch non faux falso"))

@@ -116,7 +116,8 @@ def _opened(path: Readable, *, formulas: bool = False) -> Iterator[openpyxl.Work
         # A damaged workbook can make openpyxl raise nearly anything.
         except Exception as error:
             raise FileError(
-                "It is not an XLSX workbook, or it is damaged. Save it again as XLSX or CSV."
+                "It is not an XLSX workbook or a zip archive, or it is damaged."
+                " Save it again as XLSX or CSV."
             ) from error
 
 

@@ -5,6 +5,7 @@ from itertools import islice, product
 
 from webapp.importing import columns
 from webapp.importing.assignment import arithmetic, shapes
+from webapp.importing.assignment.arithmetic import RunningBalance
 from webapp.importing.assignment.senses import (
     HELD,
     Movements,
@@ -91,6 +92,7 @@ def _confirm_by_running_balance(found: Assignment, readings: list[Movements]) ->
         if (running := arithmetic.running_balance(found.profile, control, movements))
         # With no title to vouch for it, a step or two could fit by chance.
         and (control in held or running.starts_from_nothing or found.is_chosen("balance"))
+        and not _is_rather_what_is_left(found, movements, running)
     ]
     if not fitting:
         return False
@@ -104,6 +106,19 @@ def _confirm_by_running_balance(found: Assignment, readings: list[Movements]) ->
     found.running, found.is_confirmed = running, running.is_exact
     found.row_order = RowOrder.NEWEST_FIRST if running.is_newest_first else None
     return True
+
+
+def _is_rather_what_is_left(
+    found: Assignment, movements: Movements, running: RunningBalance
+) -> bool:
+    """Among a few grants, what is left of each can move like a balance by chance."""
+    main, *others = movements.values()
+    if others or main.has_negatives or found.has_spend_words or found.is_chosen("balance"):
+        return False
+    is_run_of_spends = running.starts_from_nothing and any(sign < 0 for _, sign in running.moves)
+    return arithmetic.is_part_of(found.profile, running.column, main) and (
+        not is_run_of_spends or arithmetic.equals_net(found.profile, running.column, movements)
+    )
 
 
 def _trials(
@@ -140,7 +155,9 @@ def _place_lone_balance(found: Assignment) -> None:
         found.fields["points"] = chosen or min(held, key=lambda c: sense_of(c) is Sense.TOTAL)
     elif len(unknown) == 1 and sense_of(unknown[0]) is not Sense.UNKNOWN:
         found.place("points", unknown[0])
-    if not found.has("points"):
+    elif not (held or unknown):
+        found.place("lapsed", extras_of(found).get("lapsed"))
+    if not found.movements:
         finding = f"No column was found for the points. {columns.describe_titles(found.header)}"
         numeric = [c for c in found.free() if c.numbers and not c.about("id") and c not in held]
         likely = [c for c in numeric if not (c.may_hold_dates or c.holds_flags or c.about("sort"))]
@@ -150,6 +167,8 @@ def _place_lone_balance(found: Assignment) -> None:
 def _place_controls(found: Assignment) -> None:
     """What a history says that is held is compared with the result."""
     main = next(iter(found.movements.values()))
+    if sense_of(main) in HELD:
+        return
     # Another column of a list of members was chosen, so their balances are beside the point.
     if found.is_chosen("points") and not found.looks_like_history:
         return

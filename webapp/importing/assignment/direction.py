@@ -1,8 +1,10 @@
 """The column that says whether a row adds points or takes them."""
 
 import re
+from decimal import Decimal
 
 from webapp.importing import columns, type_words
+from webapp.importing.assignment.arithmetic import is_part_of
 from webapp.importing.assignment.senses import HELD, Sense, sense_of, with_sense
 from webapp.importing.assignment.state import Assignment, holds
 from webapp.importing.choices import Answer, Need, Shape
@@ -13,6 +15,7 @@ from webapp.importing.vocabulary import YES_WORDS, word
 
 _FEW_WORDS = 30
 _LONGEST_WORD = 40
+_UNUSED = ("active", "available", "valid", "unused", "open", "有効", "未使用")
 _COUNTS_LINES = re.compile(r"(.*(id|no|nr|number|nummer|seq|番号))?")
 _MOVING = set(Sense) - {*HELD, Sense.TOTAL}
 # A title with no more than these does not say what its values are.
@@ -61,7 +64,13 @@ def ask_about_direction(found: Assignment) -> None:
     """With nothing to tell a spend from a grant, every row would be a grant."""
     main = found.get("points") or found.get("earned")
     is_told = found.has("spent") or found.choices.untyped_rows or not found.is_open("type")
-    if main is None or is_told or found.shape is not Shape.HISTORY or found.is_confirmed:
+    if main is None or found.shape is not Shape.HISTORY:
+        return
+    if found.has_spend_rows and not found.is_confirmed:
+        _ask_about_used_grants(found, main)
+    if found.is_confirmed and not is_told:
+        _ask_about_unexplained_falls(found, main)
+    if found.is_confirmed or is_told:
         return
     for column in _candidates(found):
         is_plain = columns.holds_plain_types(column)
@@ -74,6 +83,32 @@ def ask_about_direction(found: Assignment) -> None:
             matters = is_plain or found.profile.members_repeat or column.about("spent")
             need = Need.ALWAYS if matters else Need.IF_POINTS_ARE_HELD
             found.ask(column, "may or may not hold each row's type", _uses(column), need=need)
+
+
+def _ask_about_unexplained_falls(found: Assignment, main: Column) -> None:
+    running = found.running
+    if running is None or main.has_negatives or found.is_chosen("balance"):
+        return
+    column = running.column
+    if any(sign < 0 for _, sign in running.moves) and is_part_of(found.profile, column, main):
+        answer = holds("remaining", column, "It is what is left of each grant")
+        found.ask(column, "falls, but no column marks a row as a spend", [answer], may_ignore=False)
+
+
+def _ask_about_used_grants(found: Assignment, main: Column) -> None:
+    """A mark on used grants only repeats the spends, unless it covers more than they do."""
+    types, giving, taken = found.get("type"), [], Decimal(0)
+    for record in found.profile.sample:
+        if main.number(record) < 0 or (types and meaning_of(types.text(record)) != "grant"):
+            taken += abs(main.number(record))
+        else:
+            giving.append(record)
+    for column in found.free() if found.is_open("used_up") else ():
+        if column.holds_flags and column.concepts - {"points"} == {"spent"}:
+            marked = [record for record in giving if word(column.text(record)) in YES_WORDS]
+            if sum(map(main.number, marked)) > taken:
+                answer = holds("used_up", column, "It marks a grant that was used up")
+                found.ask(column, "marks more points as used than the rows spend", [answer])
 
 
 def _candidates(found: Assignment) -> list[Column]:
@@ -116,7 +151,9 @@ def _may_give_direction(column: Column) -> bool:
     if meanings <= {"grant"} or any(len(value) > _LONGEST_WORD for value in values):
         return False
     if column.holds_flags and column.about("earned", "spent"):
-        return not column.about("context", "member")
+        return not column.about("context", "member") and any(word(v) in YES_WORDS for v in values)
+    if sense_of(column) not in (None, Sense.UNKNOWN):
+        return False
     count = len(values) + (column.has_blanks and all(len(value) == 1 for value in values))
     if _is_titled_as_type(column):
         return 2 <= count <= _FEW_WORDS
@@ -128,6 +165,9 @@ def _may_give_direction(column: Column) -> bool:
 
 
 def _uses(column: Column) -> list[Answer]:
+    unused = [value for value in column.values if word(value) in _UNUSED]
+    if column.about("status") and unused:
+        return [Answer("It marks grants that were used up", {"only": {column.name: unused}})]
     if not (column.holds_flags and column.about("earned") != column.about("spent")):
         return [holds("type", column, "It tells grants from spends")]
     yes, no = ("spend", "grant") if column.about("spent") else ("grant", "spend")

@@ -4,7 +4,6 @@ from webapp.importing.assignment import arithmetic
 from webapp.importing.assignment.senses import (
     HELD,
     Sense,
-    is_listed,
     is_money_spent,
     sense_of,
     with_sense,
@@ -33,7 +32,7 @@ def _may_count(found: Assignment, column: Column, main: Column) -> bool:
     if sense is Sense.EXPIRING:
         return found.has_expiry and found.is_open("expiring") and not is_same
     if sense_of(main) in HELD or found.shape is Shape.BALANCES or found.has("remaining"):
-        is_rival = sense in HELD and column.about("points") and not is_listed(main)
+        is_rival = sense in HELD and column.about("points", "bonus") and not column.about("total")
         return found.shape is Shape.BALANCES and is_rival and not is_same
     if sense in HELD:
         is_part = arithmetic.is_part_of(profile, column, main) and found.is_open("remaining")
@@ -61,7 +60,7 @@ def _uses(found: Assignment, column: Column, main: Column) -> list[Answer]:
         "spent": (is_unknown or sense is Sense.SPENT, "It is points that were spent"),
         "used": (is_part and (is_unknown or sense is Sense.SPENT), "It is the grant's used part"),
         "remaining": (is_part and (is_unknown or sense in HELD), "It is what is left of the grant"),
-        "bonus": (is_unknown or sense in (Sense.BONUS, Sense.EARNED), "It is more points: add it"),
+        "bonus": (is_unknown or column.about("bonus", "earned"), "It is more points: add it"),
         "adjusted": (
             sense is Sense.ADJUSTED or (sense is Sense.BONUS and found.has("bonus")),
             "It adds points, or takes them if it is negative",

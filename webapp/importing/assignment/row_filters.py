@@ -28,8 +28,10 @@ def place_marks(found: Assignment) -> None:
             found.place("status", column)
         elif others == {"cancelled"} and (column.holds_flags or _holds_times(column)):
             found.place("cancelled", column)
-        elif others in ({"expired"}, {"expiry"}) and column.holds_flags:
-            found.place("expired", column if column.about("expired") else None)
+        elif others == {"expired"} and column.holds_flags:
+            found.place("expired", column)
+        elif others - {"expiry"} == {"never"} and column.holds_flags:
+            found.place("never_expires", column)
 
 
 def ask_about_statuses(found: Assignment) -> None:

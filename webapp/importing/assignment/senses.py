@@ -126,14 +126,14 @@ def _counts_something_else(column: Column) -> bool:
     # "Points cost" is what a reward took.
     if column.about("money") and set(words) - {"point", "points", "cost", "price"}:
         return True
-    if column.about("ratio", "before", "duration", "sort", "status", "email", "name"):
+    if column.about("ratio", "before", "sort", "status", "email", "name"):
         return True
     if column.about("profile") and not column.about("bonus"):
         return True
     if column.about("points") or column.concepts == {"change", "context"}:
         return False
     return (
-        column.about("money", "context", "item", "order", "year", "month")
+        column.about("money", "context", "item", "order", "year", "month", "duration")
         or column.holds_flags
         or (column.about("expiry") and not column.about("amount", "balance"))
         or not (column.about(*_MOVING, "adjusted", "expired") or column.concepts <= {UNKNOWN})

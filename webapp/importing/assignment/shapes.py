@@ -110,7 +110,8 @@ def settle_shape(found: Assignment) -> None:
         return
     sense = sense_of(main)
     is_total = main.about("total") and not found.is_confirmed
-    says_held = sense in HELD or columns.lists_balances(found.settled_header())
+    is_listed_so = columns.lists_balances(found.settled_header()) and not found.is_confirmed
+    says_held = sense in HELD or is_listed_so
     if found.has("used", "remaining") and not found.has_spend_rows:
         found.shape = Shape.OPEN_GRANTS
     elif found.has_spend_words or found.choices.untyped_rows:
@@ -142,4 +143,5 @@ def _ask_about_several_rows(found: Assignment, main: Column) -> None:
         " If each is their balance at some time, keep only the latest in the file."
     )
     answer = Answer("Each row is a grant of its own", {"untyped_rows": UntypedRows.GRANTS})
-    found.ask_about_file("points", text, [answer], main.samples)
+    has_balance_before = any(column.about("before") for column in found.free())
+    found.ask_about_file("points", text, [] if has_balance_before else [answer], main.samples)

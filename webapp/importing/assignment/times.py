@@ -1,6 +1,7 @@
 """The columns that say when a row happened, and when its points expire."""
 
 import re
+from datetime import datetime
 
 from webapp.importing import dates
 from webapp.importing.assignment.state import Assignment, holds
@@ -35,19 +36,24 @@ def place_dates(found: Assignment) -> None:
     if found.is_open(*_DATED):
         found.place("date", _plainest_date(found))
     _place_months(found)
+    for column in found.free() if found.has("date") else ():
+        is_own = column.about("date") and not column.about("updated", *_ENDS, *_ELSEWHERE)
+        if is_own and all(map(_TIME_OF_DAY.fullmatch, column.values)):
+            found.place("time", column)
 
 
 def ask_about_dates(found: Assignment) -> None:
     is_list = found.shape is Shape.BALANCES
     if is_list:
         # Beside a balance, a date is when the member joined or was counted, not the points'.
-        dated = [found.fields[name] for name in (*_DATED, "year", "day") if found.has(name)]
-        for name in (*_DATED, "year", "day"):
+        dated = [found.fields[name] for name in (*_DATED, "year", "day", "time") if found.has(name)]
+        for name in (*_DATED, "year", "day", "time"):
             found.release(name)
         found.dismiss(dated)
     else:
         _place_date_of_spends(found)
         _ask_about_join_date(found)
+        _ask_about_earlier_date(found)
     for column in found.free():
         answers = [*([] if is_list else _as_date(found, column)), *_as_expiry(found, column)]
         if answers or (_is_about_expiry(column) and found.is_open(*_EXPIRING) and _is_text(column)):
@@ -132,7 +138,7 @@ def _place_date_of_spends(found: Assignment) -> None:
     takes_points = found.has("spent") or found.has_spend_words
     for column in found.free():
         if column.holds_dates and column.about("spent") and not column.about(*_ELSEWHERE):
-            if date is None and (takes_points or found.choices.untyped_rows):
+            if date is None and (takes_points or not column.has_blanks):
                 found.place("date", column)
             elif date and date.has_blanks:
                 found.place("spent_on", column)
@@ -162,6 +168,23 @@ def _ask_about_join_date(found: Assignment) -> None:
             holds("date", date, "It is when the points were granted"),
         ]
         found.ask_about_file("date", text, answers, date.samples)
+
+
+def _ask_about_earlier_date(found: Assignment) -> None:
+    """A row may have been created long after, or before, its points were earned."""
+    date = found.get("date")
+    if not date or not date.about("created") or found.is_chosen("date"):
+        return
+    for column in found.free():
+        if column.holds_dates and column.about("earned") and not column.about(*_ELSEWHERE, *_ENDS):
+            pairs = ((_moment(date, r), _moment(column, r)) for r in found.profile.sample)
+            if any(one and other and abs(one - other).days > 31 for one, other in pairs):
+                answer = holds("date", column, "It is when each row happened")
+                found.ask(column, f"is far from {date}, by which the rows are dated", [answer])
+
+
+def _moment(column: Column, record: Record) -> datetime | None:
+    return dates.likely_moment(column.text(record))
 
 
 def _may_be_dates(column: Column) -> bool:
@@ -209,8 +232,7 @@ def _never_follows_date(found: Assignment, column: Column) -> bool:
     date = found.get("date")
 
     def follows(record: Record) -> bool:
-        own = dates.likely_moment(column.text(record))
-        rows = dates.likely_moment(date.text(record)) if date else None
+        own, rows = _moment(column, record), _moment(date, record) if date else None
         return own is None or rows is None or own.date() > rows.date()
 
     filled = [record for record in found.profile.sample if column.text(record)]

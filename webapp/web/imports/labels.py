@@ -30,11 +30,13 @@ FIELDS = {
     "expiring": "The part that expires on the date",
     "balance": "Running balance, to check against",
     "spent_on": "Date of a spend",
+    "time": "Time of day",
     "year": "Year",
     "month": "Month",
     "day": "Day of the month",
     "expiry_year": "Year of expiry",
     "expiry_month": "Month of expiry",
+    "never_expires": "Whether it never expires",
     "valid_days": "Days that the points last",
 }
 
