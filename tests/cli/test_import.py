@@ -185,3 +185,44 @@ def test_a_dry_run_says_what_the_ledger_would_hold(run_import, tmp_path):
 def test_a_scale_is_not_suggested_for_a_ledger_that_has_points(run_import, books):
     books.grant(1)
     assert "--scale" not in run_import("member,points\nM1,1.5\n").stderr
+
+
+@pytest.mark.parametrize(
+    ("title", "first", "second"), [("Zork", "C", "D"), ("Points type", "credits", "gems")]
+)
+def test_a_second_value_is_asked_about_even_if_it_comes_a_day_later(
+    run_import, books, title, first, second
+):
+    run_import(f"member,points,date,{title}\nM1,100,2026-01-01,{first}\n")
+    same = run_import(f"member,points,date,{title}\nM1,5,2026-01-02,{first}\n")
+    assert (same.exit_code, "Remembered" in same.stderr) == (0, False)
+    other = run_import(f"member,points,date,{title}\nM1,30,2026-01-03,{second}\n")
+    assert (other.exit_code, f"For example: {second}; {first}" in other.stderr) == (1, True)
+
+
+def test_a_remembered_set_does_not_apply_to_a_file_of_only_the_new_grants(run_import, books):
+    run_import("member,points,remaining\nM1,100,90\nM1,50,50\n", "--balances", "set")
+    run_import("member,points,remaining\nM1,30,30\n")
+    assert books.balance() == 170
+
+
+def test_rejected_rows_are_posted_once_an_answer_has_mended_them(run_import, books):
+    content = "member,type,points\nM1,earn,100\nM1,Mug,30\n"
+    run_import(content, "--skip-invalid")
+    mended = run_import(content, "--type", "Mug=spend", "--json")
+    assert answer(mended) == (0, {"imported": 1, "duplicates": 1, "rejected": 0})
+    assert books.balance() == 70
+
+
+def test_other_rows_of_a_known_file_can_be_chosen(run_import, books):
+    content = "member,points,shop\nM1,100,North\nM1,30,South\n"
+    for shop in ("North", "South", "South"):
+        run_import(content, "--only", f"shop={shop}")
+    assert books.balance() == 130
+
+
+def test_a_file_of_expiries_is_not_taken_for_grants(pointbook, tmp_path, books):
+    books.grant(100)
+    (path := tmp_path / "expired_points.csv").write_text("member,points\nM1,40\n")
+    pointbook(*offered(pointbook("import", path), "The rows are expiries"))
+    assert books.balance() == 60

@@ -60,3 +60,10 @@ def test_plain_points_that_resemble_the_balances_are_asked_about(load, rows):
 def test_several_balances_of_one_member_are_not_added_up_unasked(load):
     with pytest.raises(ChoiceNeededError, match="some members have several rows"):
         load("member,Points balance,date\nM1,100,2025-01-31\nM1,120,2025-02-28\n")
+
+
+def test_a_list_by_address_is_known_by_its_sizes_when_every_figure_has_changed(load):
+    load("email,points\na@example.com,1300\nb@example.com,450\n")
+    with pytest.raises(ChoiceNeededError, match="It may list balances"):
+        load("email,points\na@example.com,1350\nb@example.com,400\n")
+    assert load("email,points\na@example.com,50\nb@example.com,20\n").imported == 2

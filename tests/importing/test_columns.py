@@ -62,6 +62,11 @@ def test_a_title_that_says_utc_is_believed(rows):
         ("member,points,Note / M1,50,Order 1 / M1,20,Redeemed for a mug", "Note", "type"),
         ("member,points,Is debit / M1,50,no / M1,20,yes", "Is debit", "type"),
         ("member,points,Bonus points / M1,50,5", "Bonus points", "bonus"),
+        ("member,points,期間限定ポイント / M1,50,5", "期間限定ポイント", "bonus"),
+        ("member,points,Refunded points / M1,50,5", "Refunded points", "bonus"),
+        ("member,Points balance,Bonus balance / M1,50,5", "Bonus balance", "bonus"),
+        ("member,points,Used / M1,100,1 / M1,50,0 / M1,-10,0", "Used", "used_up"),
+        ("member,points,created_at,earned_on / M1,5,2020-01-01,2024-01-01", "earned_on", "date"),
         ("member,points,Zork / M1,50,20 / M2,70,0", "Zork", "used"),
         ("member,points,Points used / M1,50,20", "Points used", "used"),
         (
@@ -164,6 +169,9 @@ G, S = "grant", "spend"
         ("member,type,Points balance / M1,VIP,30", [(G, 30)]),
         ("member,action,points / M1,mug,30 / M1,voucher,-10", [(G, 30), (S, 10)]),
         ("member,txn_type,points / M1,Earned for order 7,30 / M1,USED_ON_8,10", [(G, 30), (S, 10)]),
+        ("member,type,points / M1,earn,30 / M1,Negative adjustment,10", [(G, 30), (S, 10)]),
+        ("member,points,remaining / M1,100,100 / M1,50,50", [(G, 100), (G, 50)]),
+        ("member,Expired points / M1,30", [("expire", 30)]),
         ("member,sign,points / M1,+,30 / M1,-,10", [(G, 30), (S, 10)]),
         ("member,points,note / M1,30, / M1,-10,Points expired", [(G, 30), ("expire", 10)]),
         (
@@ -195,6 +203,7 @@ def test_a_word_that_is_not_known_can_be_given_a_meaning(save, entries):
         ("年月", "202503", 1),
         ("Period", "2025-03", 1),
         ("date", "Mar 2025", 1),
+        ("Month", "Mar-25", 1),
     ],
 )
 def test_a_year_and_a_month_date_a_row(rows, titles, cells, day):
@@ -206,6 +215,16 @@ def test_a_year_and_a_month_date_a_row(rows, titles, cells, day):
 def test_only_the_part_that_is_expiring_gets_the_date(rows):
     found = rows("member,balance,Soon,Expiry\nM1,50,20,2030-01-01\n", columns={"expiring": "Soon"})
     assert [(row.points, row.expires_on) for row in found] == [(20, date(2030, 1, 1)), (30, None)]
+
+
+def test_a_time_and_a_mark_for_never_can_have_columns_of_their_own(rows):
+    [row] = rows("member,points,Date,Time,never_expires\nM1,5,2025-01-10,3:04 PM,true\n")
+    assert (row.at, row.expires_on) == (datetime(2025, 1, 10, 6, 4, tzinfo=UTC), date.max)
+
+
+def test_a_word_that_may_not_have_happened_is_not_taken_by_its_sign(read):
+    readings = read("member,type,points\nM1,redeem,-5\nM1,Earn pending,30\n")
+    assert [len(reading.faults) for reading in readings] == [0, 1]
 
 
 def test_null_and_order_0_are_empty(rows):

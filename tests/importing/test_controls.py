@@ -86,3 +86,20 @@ def test_the_expected_total_is_the_ledgers_or_that_of_the_files_members(
 ):
     books.of("M9").grant(9)
     assert load(STATEMENT, expect_total=expected, accept_differences=True).imported == imported
+
+
+def test_a_subtotal_with_no_label_is_known_by_its_sum_and_its_missing_date(load):
+    rows = "A,2025-03-13,100\nA,2025-05-14,50\nA,,150\nB,2025-05-14,70\nB,,70\nAverage,,73\n"
+    assert load(f"Customer,Date,Points\n{rows}").result.outstanding == 220
+
+
+def test_a_balance_brought_forward_opens_a_history_and_then_only_checks_it(load, books):
+    header = "member,description,points,date\n"
+    load(
+        header + "M1,Opening balance,100,2025-01-01\nM1,Order,50,2025-01-05\n"
+        "M1,Closing balance,150,2025-01-31\n"
+    )
+    load(header + "M1,Opening balance,150,2025-02-01\nM1,Order,20,2025-02-05\n")
+    assert books.balance() == 170
+    wrong = load(header + "M1,Order,5,2025-03-05\nM1,Closing balance,900,2025-03-31\n")
+    assert wrong.result.differences == [Difference("M1", 900, 175, "unexplained")]

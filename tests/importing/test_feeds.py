@@ -212,3 +212,45 @@ def test_rows_imported_before_rows_were_recorded_are_known_after_the_upgrade(
     assert '"imported": 1' in run(upgraded, grown, "--overlap", "skip").stdout
     with connect(empty_database_url) as connection:
         assert Books(connection).row_counts()["deposit"] == 7
+
+
+@pytest.mark.parametrize("time", ["2025-01-01 10:15", "2025-01-01T10:15:22+09:00", "2025-01-05"])
+def test_an_id_identifies_its_row_however_the_time_is_written(load, books, time):
+    load(WITH_IDS + "0077,M1,100,2025-01-01 10:15:22,,0\n")
+    load(WITH_IDS + f"77,M1,100,{time},,0\n78,M1,5,2025-02-01,,0\n")
+    assert books.balance() == 105
+
+
+@pytest.mark.parametrize(
+    "now",
+    ["T1001,M2,100,2025-01-01,", "T1001,M1,0,2025-01-01,", "T1001,M1,100,2025-01-01,2031-01-01"],
+)
+def test_a_row_whose_member_points_or_expiry_has_changed_is_reported(load, now):
+    header = "id,member,points,date,expires_on\n"
+    load(header + "T1001,M1,100,2025-01-01,2030-01-01\n")
+    assert [problem.line for problem in load(f"{header}{now}\n").problems] == [2]
+
+
+def test_a_later_line_for_another_product_is_new(load, books):
+    header = "member,order,sku,points,date\n"
+    load(header + "M1,77,red,10,2025-01-01\n")
+    load(header + "M1,77,blue,10,2025-01-01\n")
+    assert books.balance() == 20
+
+
+def test_a_months_newer_figure_is_not_added_to_the_older_unasked(load):
+    load("member,year,month,earned,spent\nM1,2025,4,100,0\nM1,2025,5,50,0\n")
+    with pytest.raises(ChoiceNeededError, match="An earlier file had 1 row"):
+        load("member,year,month,earned,spent\nM1,2025,5,80,0\n")
+
+
+def test_a_row_that_was_pending_is_posted_once_it_is_approved(load, books):
+    feed = "id,member,points,status\n1,M1,100,{}\n2,M1,50,approved\n"
+    load(feed.format("pending"), skip_invalid=True)
+    assert (load(feed.format("approved")).imported, books.balance()) == (1, 150)
+
+
+def test_an_address_in_the_member_column_finds_the_member_that_it_created(load, books):
+    load("email,points\nann@example.com,10\n")
+    load("member,points\nann@example.com,5\n")
+    assert books.row_counts()["member"] == 1

@@ -29,7 +29,7 @@ def describe(layout: Layout, given: Choices) -> None:
         facts.append(f"numbers as {layout.number_style}")
     shell.say(f"{layout.name}: {_rows(layout.row_count)}, {', '.join(facts)}")
     own = given.as_json()
-    if recalled := {n: v for n, v in layout.choices.as_json().items() if v != own.get(n)}:
+    if recalled := {n: v for n, v in layout.choices.answers().items() if v != own.get(n)}:
         flags = printable(shlex.join(flags_for(recalled, layout.path)))
         shell.say(f"  Remembered for this header: {flags}. --forget starts afresh.")
     columns = [

@@ -101,7 +101,7 @@ def must_ask(connection: Connection, layout: Layout, again: bool) -> bool:
 
 def remember(connection: Connection, layout: Layout, run_id: int) -> None:
     # One header serves for files of grants and files of spends.
-    lasting = replace(layout.choices, untyped_rows=None)
+    lasting = replace(layout.choices, untyped_rows=None).updated({"seen": layout.constants})
     if columns.is_standard(layout.header.titles):
         # Its columns are never in doubt, so a choice about one was for this file alone.
         lasting = replace(lasting, columns={}, ignored=())

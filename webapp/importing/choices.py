@@ -103,6 +103,8 @@ class Choices:
     # For rows that share a reference with another of their file, and rows like an earlier file's.
     repeats: Repeats | None = None
     overlap: Repeats | None = None
+    # Not a choice, but remembered like one: by column, the one value that an earlier file had.
+    seen: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Choices":
@@ -111,6 +113,10 @@ class Choices:
     def as_json(self) -> dict[str, Any]:
         """Only what was chosen."""
         return {name: value for name, value in vars(self).items() if value}
+
+    def answers(self) -> dict[str, Any]:
+        """The same without what was only seen."""
+        return replace(self, seen={}).as_json()
 
     def updated(self, changes: Mapping[str, Any]) -> "Choices":
         """With these values in place of its own. Lists and mappings are added to."""
@@ -217,6 +223,8 @@ class Layout:
     signs: Mapping[str, int] = field(default_factory=dict)
     # By place, the values of the rows to import.
     only: Mapping[int, Sequence[str]] = field(default_factory=dict)
+    # For `Choices.seen`: the columns that would be in doubt if they had a second value.
+    constants: Mapping[str, str] = field(default_factory=dict)
     # Some of its lines may be totals.
     has_totals: bool = True
     # Its name in the zip archive at `path`.

@@ -89,6 +89,7 @@ def draft_layout(
         untyped_rows=choices.untyped_rows or UntypedRows.GRANTS,
         shape=found.shape,
         only=found.only,
+        constants=found.constants(),
         packed_file=printable(content.name or "") if isinstance(content, PackedFile) else None,
         choices=choices,
         questions=found.questions,

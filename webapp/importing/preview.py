@@ -113,7 +113,7 @@ def examine(
     try:
         layout = _draft(preview, path, name, choices, connection)
         preview.places, preview.explanation = dict(layout.header.places), layout.shape.explanation
-        preview.choices = layout.choices.as_json()
+        preview.choices = layout.choices.answers()
         preview.has_remembered = preview.choices != choices.as_json()
         preview.date_order, preview.number_style = layout.date_order, layout.number_style
         needed = layout.questions_needed(Need.ALWAYS)

@@ -26,16 +26,17 @@ _HOLDERS = """
         SELECT member FROM pg_temp.import_row WHERE source = ANY (%(earlier)s) AND skipped IS NULL
     ))
 """
-# One row for each member, with amounts that vary and that resemble what those members hold.
+# Each member has one row and the amounts vary. Then a list has zeros, or figures that members hold
+# already, or figures mostly of the size of what an earlier list gave them.
 _RESEMBLES_BALANCES = """
     SELECT count(*) = count(DISTINCT member) AND count(DISTINCT points) > 1
-        AND bool_and(kind = 'grant') AND (
+        AND bool_and(kind = 'grant') AND bool_or(before > 0) AND (
             bool_or(points = 0)
             OR count(*) FILTER (WHERE points = before) * 4 >= count(*) FILTER (WHERE before > 0)
-            OR count(*) FILTER (WHERE points * 2 > before AND EXISTS (
+            OR count(*) FILTER (WHERE %(sizes_tell)s AND points * 2 > before AND EXISTS (
                 SELECT FROM office.imported_row e WHERE e.user_id = member AND e.at IS NULL
-            )) * 2 > greatest(count(*) FILTER (WHERE before > 0), %(fewest)s)
-        ) AND bool_or(before > 0)
+            )) >= greatest(count(*) FILTER (WHERE before > 0) * 0.6, %(fewest)s)
+        )
     FROM pg_temp.import_row JOIN pg_temp.import_member USING (member) WHERE source = %(source)s
 """
 
@@ -193,9 +194,13 @@ class _Screening:
         layout, places = self._layout, self._layout.header.places
         if places.keys() & {"type", "spent", "reference", "id", "date", "month", "balance"}:
             return False
-        # Under Pointbook's own header, sizes say nothing. Under "email, points", one says little.
-        fewest = 0 if not self._is_standard else layout.row_count * 2 if "member" in places else 2
-        given = {"source": self._position, "fewest": fewest}
+        # Other systems' lists of members go by e-mail address more often than bonuses do.
+        by_email = "member" not in places
+        given = {
+            "source": self._position,
+            "sizes_tell": by_email or not self._is_standard,
+            "fewest": 2 if by_email else 3,
+        }
         return not (layout.choices.untyped_rows or layout.choices.overlap) and bool(
             fetch_value(self._connection, _RESEMBLES_BALANCES, given)
         )

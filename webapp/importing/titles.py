@@ -144,8 +144,9 @@ _WORDS = {
     """,
     "status": "status state statut etat estado ステータス 状態",
     "cancelled": """
-        cancelled canceled cancel cancellation void voided deleted del reversed revoked storniert
-        storno geloscht annule supprime anulado cancelado eliminado 取消 キャンセル 削除 無効
+        cancelled canceled cancel refund refunded cancellation void voided deleted del reversed
+        revoked storniert storno geloscht annule supprime anulado cancelado eliminado 取消
+        キャンセル 削除 無効
     """,
     "pending": """
         pending hold held locked reserved frozen blocked ausstehend attente pendiente test draft
@@ -156,8 +157,8 @@ _WORDS = {
     "money": """
         price cost revenue sales subtotal gross tax vat discount fee cash money monetary dollar usd
         eur euro gbp jpy yen inr paid payment worth salary income clv ltv aov preis umsatz rabatt
-        prix remise ttc ht precio descuento shipping tip gift charge charges refund margin profit
-        金額 円 価格 単価 売上 税 値引 送料 手数料 小計 支払
+        prix remise ttc ht precio descuento shipping tip gift charge charges margin profit 金額 円
+        価格 単価 売上 税 値引 送料 手数料 小計 支払
     """,
     # About the member, and not about any points.
     "profile": """

@@ -52,6 +52,7 @@ def _uses(found: Assignment, column: Column, main: Column) -> list[Answer]:
     """The fields that its title and its values leave possible."""
     sense, profile = sense_of(column), found.profile
     is_part = arithmetic.is_part_of(profile, column, main) and not found.has_spend_rows
+    is_part &= sense_of(main) not in HELD
     is_unknown = sense in (Sense.UNKNOWN, Sense.POINTS, Sense.VAGUE)
     is_filler = arithmetic.stands_in_for(profile, column, main)
     possible = {

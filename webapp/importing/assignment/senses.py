@@ -1,5 +1,6 @@
 """What kind of amount a column holds, judged by itself."""
 
+import re
 from enum import Enum, auto
 from typing import TypeAlias
 
@@ -14,6 +15,7 @@ _LISTED = (
     *vocabulary.VAGUE_POINTS_TITLES,
 )
 _COUNTING = {"number", "no", "num", "nombre", "numero"}
+_CURRENCY = re.compile("^(dollar|usd|eur|gbp|jpy|yen|inr|cash|mone|worth)|金額|円")
 _MOVING = ("points", "amount", "change", "earned", "spent", "balance", "remaining", "bonus")
 
 
@@ -123,8 +125,8 @@ def _counts_something_else(column: Column) -> bool:
     words = words_of(column.title)
     if column.about("id") and not (words[0] in _COUNTING and column.about(*_MOVING)):
         return True
-    # "Points cost" is what a reward took.
-    if column.about("money") and set(words) - {"point", "points", "cost", "price"}:
+    # "Points cost" may be what a reward took, but "points in USD" is their worth.
+    if column.about("money") and any(map(_CURRENCY.search, words)):
         return True
     if column.about("ratio", "before", "sort", "status", "email", "name"):
         return True
@@ -134,6 +136,7 @@ def _counts_something_else(column: Column) -> bool:
         return False
     return (
         column.about("money", "context", "item", "order", "year", "month", "duration")
+        or column.about("cancelled")
         or column.holds_flags
         or (column.about("expiry") and not column.about("amount", "balance"))
         or not (column.about(*_MOVING, "adjusted", "expired") or column.concepts <= {UNKNOWN})

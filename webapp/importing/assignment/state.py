@@ -6,7 +6,7 @@ from dataclasses import replace
 from webapp.importing import columns, type_words, vocabulary
 from webapp.importing.assignment.arithmetic import RunningBalance
 from webapp.importing.choices import Answer, Choices, Header, Need, Question, RowOrder, Shape
-from webapp.importing.outcome import quoted
+from webapp.importing.outcome import printable, quoted
 from webapp.importing.profile import Column, Profile
 
 # Getting one of these from the wrong column changes no balance and no date.
@@ -27,6 +27,11 @@ class Assignment:
         for name in choices.columns:
             listed = set(vocabulary.TITLES.get(name, ())) - set(vocabulary.BALANCE_TITLES)
             self.dismiss(c for c in profile.columns if columns.title_word(c.title) in listed)
+
+        # One day's file may have only debits, or only one kind of points.
+        for column in self.free():
+            if len(column.values) == 1 and column.name in choices.seen:
+                column.values[choices.seen[column.name]] = None
 
         self.shape = Shape.HISTORY
         # The file's own arithmetic agrees with the amounts as they are read.
@@ -153,6 +158,16 @@ class Assignment:
     @property
     def questions(self) -> list[Question]:
         return list(self._questions.values())
+
+    def constants(self) -> dict[str, str]:
+        """Only codes and kinds of points, since these are kept and must not be personal."""
+        return {
+            column.name: printable(value)
+            for column in self.free()
+            if len(column.values) == 1
+            for value in column.values
+            if column.about("sort", "programme") or (column.is_unexplained and len(value) <= 2)
+        }
 
     def settled_header(self) -> Header:
         places = {name: self.fields[name].place for name in columns.FIELDS if name in self.fields}
