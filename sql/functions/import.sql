@@ -1,4 +1,7 @@
 -- An import, in one transaction: stage the rows, find their members, and queue them.
+--
+-- The functions in the import_*.sql files join whole sets of rows, whose sizes the planner can only
+-- guess. One nested loop over a million rows would take hours, so they rule those out.
 
 CREATE OR REPLACE FUNCTION office.begin_import(p_actor text) RETURNS integer LANGUAGE plpgsql AS $$
 DECLARE
@@ -87,7 +90,7 @@ END $$;
 
 CREATE OR REPLACE FUNCTION office.balances_of(p_members text[])
 RETURNS TABLE (member text, name text, balance bigint)
-LANGUAGE plpgsql SET enable_seqscan = off AS $$
+LANGUAGE plpgsql SET enable_seqscan = off SET enable_nestloop = on AS $$
 BEGIN
     RETURN QUERY
     SELECT m.user_id, m.name, ledger.balance(m.user_id) FROM ledger.member m
@@ -120,7 +123,8 @@ $$;
 -- has the address or, failing that, whose id it is. In p_creating, an unknown address gets a new id
 -- that says nothing about the person, so that it can be erased.
 CREATE OR REPLACE FUNCTION office.match_import_emails(p_sources integer[], p_creating integer[])
-RETURNS void LANGUAGE plpgsql AS $$
+RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 BEGIN
     -- An address in the member column, of someone whom an earlier file named by their address.
     IF EXISTS (SELECT FROM pg_temp.import_row WHERE member LIKE '%@%') THEN
@@ -173,7 +177,8 @@ END $$;
 
 -- Notes what each member of p_sources holds before the import.
 CREATE OR REPLACE FUNCTION office.note_import_members(p_sources integer[], p_existing_only boolean)
-RETURNS void LANGUAGE plpgsql AS $$
+RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 BEGIN
     INSERT INTO pg_temp.import_member (member)
     SELECT DISTINCT member FROM pg_temp.import_row WHERE member IS NOT NULL AND source = ANY (p_sources);
@@ -194,7 +199,8 @@ END $$;
 --
 -- An expiry goes after the member's other rows of its day, as the ledger's own expiry does.
 CREATE OR REPLACE FUNCTION office.queue_import(p_sources integer[], p_newest_first integer[])
-RETURNS bigint LANGUAGE plpgsql AS $$
+RETURNS bigint
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 DECLARE
     zone text := (SELECT s.time_zone FROM ledger.settings s);
 BEGIN
@@ -237,7 +243,8 @@ BEGIN
 END $$;
 
 -- A row that fails only because the member's earlier grant was rejected says so.
-CREATE OR REPLACE FUNCTION office.trace_import_faults(p_names text[]) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION office.trace_import_faults(p_names text[]) RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 BEGIN
     WITH grants AS MATERIALIZED (
         SELECT DISTINCT ON (1) coalesce(member, lower(email) COLLATE "C") AS member, source, line, at

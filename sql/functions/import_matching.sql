@@ -15,7 +15,8 @@ $$;
 -- p_is_utc: the title of the dates says UTC, which release 0.1.0 took for the ledger's zone.
 -- p_has_items: other_digest is of the product, so it tells one line of an order from another.
 CREATE OR REPLACE FUNCTION office.gather_import_sides(p_source integer, p_is_utc boolean, p_has_items boolean)
-RETURNS void LANGUAGE plpgsql AS $$
+RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = on AS $$
 DECLARE
     zone text := (SELECT s.time_zone FROM ledger.settings s);
     since timestamptz;
@@ -66,7 +67,8 @@ END $$;
 
 -- Makes import_pair: each row that has an earlier one's id, or is just like it.
 CREATE OR REPLACE FUNCTION office.pair_import_rows(p_source integer, p_has_items boolean)
-RETURNS void LANGUAGE plpgsql AS $$
+RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 DECLARE
     -- Ids that start at 1 may only count the file's lines, so they need the time to agree as well.
     may_count boolean := EXISTS (SELECT FROM pg_temp.import_row WHERE source = p_source AND row_id = '1');
@@ -83,6 +85,15 @@ BEGIN
         FROM pg_temp.import_incoming r JOIN pg_temp.import_earlier e ON (e.user_id, e.row_id) = (r.member, r.row_id)
         WHERE (e.kind = r.kind OR e.points = r.points) AND (e.run_id, e.position) NOT IN (TABLE counted_anew)
             AND (e.slot = r.slot OR (NOT may_count AND e.points = r.points))
+    ), alike AS (
+        -- Their references are equal, or one has none. As one join, this would be quadratic.
+        SELECT r.number, e.key FROM pg_temp.import_incoming r JOIN pg_temp.import_earlier e
+            ON (e.user_id, e.slot, e.written, e.nth, coalesce(e.reference, ''))
+                = (r.member, r.slot, r.points, r.nth, coalesce(r.reference, ''))
+        UNION ALL
+        SELECT r.number, e.key FROM pg_temp.import_incoming r JOIN pg_temp.import_earlier e
+            ON (e.user_id, e.slot, e.written, e.nth, e.reference IS NULL)
+                = (r.member, r.slot, r.points, r.nth, r.reference IS NOT NULL)
     )
     SELECT number, key, run_id, position, points, at, is_changed, true AS is_identified, false AS differs,
            false AS has_other_id
@@ -91,9 +102,8 @@ BEGIN
     SELECT r.number, e.key, e.run_id, e.position, e.points, r.at, false, coalesce(e.reference = r.reference, false),
            coalesce(e.note_digest <> r.note_digest OR e.other_digest <> r.other_digest OR e.expires_on <> r.expires_on, false),
            e.row_id IS NOT NULL AND r.row_id IS NOT NULL AND (e.run_id, e.position) NOT IN (TABLE counted_anew)
-    FROM pg_temp.import_incoming r JOIN pg_temp.import_earlier e
-        ON (e.user_id, e.slot, e.written, e.nth) = (r.member, r.slot, r.points, r.nth)
-    WHERE (e.reference = r.reference) IS NOT FALSE AND (e.kind = r.kind OR (r.at IS NOT NULL AND r.points <> 0))
+    FROM alike JOIN pg_temp.import_incoming r USING (number) JOIN pg_temp.import_earlier e USING (key)
+    WHERE (e.kind = r.kind OR (r.at IS NOT NULL AND r.points <> 0))
         AND (e.position < 0 OR coalesce(e.expires_on = r.expires_on, true))
         AND NOT (p_has_items AND coalesce(e.other_digest <> r.other_digest, false))
         AND NOT EXISTS (SELECT FROM by_id i WHERE i.number = r.number)
@@ -104,11 +114,14 @@ END $$;
 -- p_is_monthly: a row sums up a member's month, so a second one may be its newer figure.
 CREATE OR REPLACE FUNCTION office.match_import_rows(
     p_source integer, p_is_utc boolean, p_has_items boolean, p_is_monthly boolean
-) RETURNS void LANGUAGE plpgsql AS $$
+) RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 DECLARE
     zone text := (SELECT s.time_zone FROM ledger.settings s);
-    row_count bigint := (SELECT count(*) FROM pg_temp.import_row WHERE source = p_source);
+    row_count bigint;
+    has_ids boolean;
 BEGIN
+    SELECT count(*), count(row_id) > 0 INTO row_count, has_ids FROM pg_temp.import_row WHERE source = p_source;
     PERFORM office.gather_import_sides(p_source, p_is_utc, p_has_items);
     PERFORM office.pair_import_rows(p_source, p_has_items);
     CREATE TEMPORARY TABLE import_match AS
@@ -176,7 +189,8 @@ BEGIN
         SELECT r.number, e.run_id, e.points, true, 'sure'
         FROM pg_temp.import_row r JOIN office.imported_row e
             ON (e.row_id, e.at, e.points) = (r.row_id, r.at, office.signed_points(r.kind, r.points))
-        WHERE r.source = p_source AND r.skipped IS NULL AND e.user_id <> r.member AND r.row_id !~ '^[0-9]{1,5}$'
+        WHERE has_ids AND r.source = p_source AND r.skipped IS NULL AND e.user_id <> r.member
+            AND r.row_id !~ '^[0-9]{1,5}$'
     )
     SELECT DISTINCT ON (number) number, run_id, points, is_changed, verdict = 'sure' AS is_sure
     FROM judged WHERE verdict IS NOT NULL ORDER BY number, is_changed, verdict DESC, run_id DESC;

@@ -5,7 +5,8 @@
 
 -- Rows of one file that share an id or a reference. p_is_order: a reference may have several lines.
 CREATE OR REPLACE FUNCTION office.mark_import_copies(p_source integer, p_is_order boolean, p_answer text)
-RETURNS TABLE (line integer, first_line integer, reference text) LANGUAGE plpgsql AS $$
+RETURNS TABLE (line integer, first_line integer, reference text)
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 #variable_conflict use_column
 DECLARE
     zone text := (SELECT s.time_zone FROM ledger.settings s);
@@ -68,7 +69,8 @@ END $$;
 
 -- Whether an entry that an import posted still counts in its member's balance.
 CREATE OR REPLACE FUNCTION office.entry_stands(p_user text, p_run_id integer, p_points bigint, p_at timestamptz)
-RETURNS boolean LANGUAGE plpgsql AS $$
+RETURNS boolean
+LANGUAGE plpgsql SET enable_nestloop = on AS $$
 DECLARE
     today date := ledger.today();
     posted_by text := 'import:' || p_run_id;
@@ -95,7 +97,7 @@ END $$;
 CREATE OR REPLACE FUNCTION office.mark_import_overlap(
     p_source integer, p_answer text, p_is_utc boolean, p_has_items boolean, p_is_monthly boolean
 ) RETURNS TABLE (line integer, run_id integer, member text, points numeric, at timestamptz)
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 #variable_conflict use_column
 BEGIN
     PERFORM office.match_import_rows(p_source, p_is_utc, p_has_items, p_is_monthly);
@@ -141,7 +143,8 @@ END $$;
 -- a row that is not a repeat is a further line of any order that an earlier file had.
 CREATE OR REPLACE FUNCTION office.number_import_lines(
     p_run_id integer, p_source integer, p_newest_first boolean, p_continues boolean
-) RETURNS void LANGUAGE plpgsql AS $$
+) RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 BEGIN
     WITH sound AS NOT MATERIALIZED (
         SELECT * FROM pg_temp.import_row
@@ -181,7 +184,8 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION office.forget_rejected_import_rows(p_run_id integer)
-RETURNS void LANGUAGE plpgsql AS $$
+RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 BEGIN
     IF EXISTS (SELECT FROM pg_temp.import_row WHERE faults IS NOT NULL) THEN
         DELETE FROM office.imported_row e USING pg_temp.import_row r

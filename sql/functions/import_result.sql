@@ -2,7 +2,8 @@
 
 -- Makes the table import_result, with a row for each member.
 CREATE OR REPLACE FUNCTION office.sum_up_import(p_run_id integer, p_newest_first integer[])
-RETURNS void LANGUAGE plpgsql AS $$
+RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 DECLARE
     today date := ledger.today();
 BEGIN

@@ -2,7 +2,8 @@
 
 -- A system may both mark a row and write another that reverses it. Then the marked row is posted,
 -- or its points would be taken twice.
-CREATE OR REPLACE FUNCTION office.settle_import_marks() RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION office.settle_import_marks() RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 BEGIN
     IF NOT EXISTS (SELECT FROM pg_temp.import_row WHERE skipped LIKE 'marked %') THEN
         RETURN;
@@ -30,7 +31,8 @@ END $$;
 -- A balance brought forward is a grant only where it opens a member's history. Anywhere else its
 -- points have been counted, and it checks them.
 CREATE OR REPLACE FUNCTION office.settle_import_openings(p_source integer, p_newest_first boolean)
-RETURNS void LANGUAGE plpgsql AS $$
+RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 BEGIN
     WITH firsts AS MATERIALIZED (
         SELECT DISTINCT ON (member) member, number FROM pg_temp.import_row
@@ -48,7 +50,8 @@ BEGIN
 END $$;
 
 -- A refund cancels the spend that has its reference. With no such spend, it is a grant.
-CREATE OR REPLACE FUNCTION office.settle_import_refunds() RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION office.settle_import_refunds() RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 BEGIN
     UPDATE pg_temp.import_row r SET kind = 'cancel', reverses = r.reference
     WHERE r.kind = 'refund' AND r.faults IS NULL AND EXISTS (
@@ -67,7 +70,8 @@ END $$;
 --
 -- With no dates, the oldest points go first. Lay a member's grants end to end: by the end of an
 -- expiry's day, all that was spent or expired until then is gone from the front of that line.
-CREATE OR REPLACE FUNCTION office.date_import_expiries() RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION office.date_import_expiries() RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 DECLARE
     zone text := (SELECT s.time_zone FROM ledger.settings s);
     today date := ledger.today();
@@ -110,7 +114,8 @@ END $$;
 
 -- Makes a list of balances post only the difference from what each member holds, by expiry date.
 -- Points that the list gives no date for may have any date that it does not name.
-CREATE OR REPLACE FUNCTION office.set_import_balances(p_source integer) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION office.set_import_balances(p_source integer) RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
 DECLARE
     today date := ledger.today();
 BEGIN

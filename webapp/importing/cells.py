@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from webapp.importing import dates, vocabulary
+from webapp.importing.columns import FIELDS
 from webapp.importing.rows import Fault, UnreadableValueError
 from webapp.importing.vocabulary import word
 from webapp.importing.workbook import UNCALCULATED
@@ -15,15 +16,17 @@ Value = TypeVar("Value")
 _LONGEST = {"member": 128, "reference": 128, "reverses": 128, "name": 200, "note": 2000}
 _ROUNDED_ID = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]{2}")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!)")
+_EMPTY = dict.fromkeys(FIELDS, "")
 
 
-class Cells:
+class Cells(dict[str, str]):
+    """A field that the file lacks is empty."""
+
     def __init__(self, texts: dict[str, str]) -> None:
+        super().__init__(_EMPTY)
+        self.update(texts)
         self.texts = texts
         self.faults: list[Fault] = []
-
-    def __getitem__(self, field: str) -> str:
-        return self.texts.get(field, "")
 
     def reject(self, field: str, cause: str) -> None:
         self.faults.append(Fault(field, cause, self[field].replace("\x00", "\ufffd")))
@@ -47,7 +50,7 @@ class Cells:
         return False
 
     def parse(self, field: str, parser: Callable[[str], Value]) -> Value | None:
-        text = self.texts.get(field)
+        text = self[field]
         try:
             return parser(text) if text else None
         except UnreadableValueError as error:
@@ -55,7 +58,7 @@ class Cells:
             return None
 
     def text(self, field: str) -> str | None:
-        text = self.texts.get(field)
+        text = self[field]
         if not text:
             return None
         if "\x00" in text:
@@ -68,7 +71,7 @@ class Cells:
 
     def prose(self, field: str) -> str | None:
         """Text with accents and spaces as they are typed. Not for ids, which are exact."""
-        text = self.text(field)
+        text = self.text(field) if self[field] else None
         return text and unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
     def identifier(self, field: str) -> str | None:

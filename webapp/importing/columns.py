@@ -7,6 +7,7 @@ from webapp.importing import vocabulary
 from webapp.importing.choices import ChoiceNeededError, ColumnInDoubtError, FileError, Header
 from webapp.importing.outcome import quoted
 from webapp.importing.profile import Column, profile
+from webapp.importing.tables import chunks
 from webapp.importing.vocabulary import word
 
 STANDARD_FIELDS = (
@@ -90,7 +91,7 @@ def require_usable(header: Header, chosen: Mapping[str, str]) -> None:
 
 def require_no_hidden_type(header: Header, records: Iterable[Sequence[str]]) -> None:
     """Stop if a column that is not in use holds types: its spends would become grants."""
-    for column in profile(header.titles, records, None).columns:
+    for column in profile(header.titles, chunks(enumerate(records)), None).columns:
         if column.place not in header.places.values() and holds_plain_types(column):
             finding = f"The column {column} may or may not hold each row's type."
             raise ColumnInDoubtError(finding, "type", column.place, [column.name, ""])

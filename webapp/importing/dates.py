@@ -3,6 +3,7 @@
 import calendar
 import re
 import unicodedata
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import cache, lru_cache
@@ -25,6 +26,7 @@ _TIME = re.compile(
     r" ?(?P<zone>z|utc|gmt|jst)?(?:(?P<sign>[+-])(?P<hours>\d{1,2}):?(?P<minutes>\d{2})?)?$"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[+-]\d\d:\d\d)?)?", re.ASCII)
+_NOT_YEAR_FIRST = re.compile(r"^(?!\d{4}|$)", re.MULTILINE)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? | ?\([月火水木金土日]\)")
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年] ?(\d{1,2}) ?[-/.月] ?(\d{1,2})日?")
 _COMPACT = re.compile(r"(\d{4})(\d{2})(\d{2})")
@@ -227,6 +229,12 @@ class DateSurvey:
         # The first value that rules an order out, and the first that two orders disagree on.
         self._against: dict[DateOrder, str] = {}
         self._between: dict[tuple[DateOrder, DateOrder], str] = {}
+
+    def see_all(self, lines: Mapping[str, int]) -> None:
+        """Each text with its line."""
+        if _NOT_YEAR_FIRST.search("\n".join(lines)):
+            for text, line in lines.items():
+                self.see(line, text)
 
     def see(self, line: int, text: str) -> None:
         if _ISO.fullmatch(text) or not (days := _days_by_order(text[:_LONGEST])):

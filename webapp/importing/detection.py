@@ -23,8 +23,9 @@ from webapp.importing.choices import (
 from webapp.importing.outcome import printable, quoted
 from webapp.importing.questions import error_for
 from webapp.importing.survey import survey
+from webapp.importing.tables import Chunk
 from webapp.importing.titles import concepts_of_titles
-from webapp.importing.total_rows import Label, label_of_row
+from webapp.importing.total_rows import Label, labels_of
 
 _NO_CHOICES = Choices()
 
@@ -68,12 +69,13 @@ def draft_layout(
     columns.require_usable(header, choices.columns)
     content = archives.content_of(path, choices.packed_file)
 
-    def entries() -> Iterator[Sequence[str]]:
+    def entries() -> Iterator[Chunk]:
+        # Until the member's column is known, an empty cell in its place says nothing.
         has_member = bool(header.places.keys() & {"member", "email"})
-        for _, cells in tables.data_records(content, container, header):
-            label = label_of_row(cells, header.places)
-            if label is Label.NONE or (label is Label.POSSIBLE and not has_member):
-                yield cells
+        doubtful = Label.NONE if has_member else Label.POSSIBLE
+        for chunk in tables.chunks(tables.data_records(content, container, header)):
+            labels = labels_of(chunk, header.places)
+            yield chunk.where(label <= doubtful for label in labels) if labels else chunk
 
     found = assign(header, choices, entries)
     draft = Layout(

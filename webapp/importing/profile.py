@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 from webapp.importing import dates, numbers, vocabulary
 from webapp.importing.outcome import printable, quoted
+from webapp.importing.tables import Chunk
 from webapp.importing.titles import UNKNOWN, Concepts, concepts_of_titles
 from webapp.importing.vocabulary import word
 from webapp.spreadsheets import unescape
@@ -21,8 +22,6 @@ _KEPT_VALUES = 200
 _KEPT_CHARACTERS = 200
 _SAMPLE_MEMBERS = 300
 _SAMPLE_CELLS = 100_000
-_CHUNK_CELLS = 20_000
-_CHUNK_CHARACTERS = 2_000_000
 _SHOWN_VALUES = 5
 # A few values that do not fit are mistakes in their rows, and say nothing about the column.
 _MOST = 0.8
@@ -110,6 +109,10 @@ class Column:
             2005 <= moment.year <= 2060 or moment.year > 2098 for moment in self.moments
         )
 
+    @cached_property
+    def _has_a_number(self) -> bool:
+        return any(numbers.likely_value(value) is not None for value in self.values)
+
     def text(self, record: Record) -> str:
         cell = unescape(record[self.place])
         return "" if cell in vocabulary.BLANKS else cell
@@ -125,7 +128,7 @@ class Column:
                 break
             if cell and (cell not in vocabulary.BLANKS or (cell == "-" and "+" in different)):
                 self.values[unescape(cell[:_KEPT_CHARACTERS])] = None
-        if not self.has_negatives:
+        if not self.has_negatives and (len(self.values) < _KEPT_VALUES or self._has_a_number):
             found = _NEGATIVE.findall("\n".join(map(unescape, different)))
             if negative := next((cell for cell in found if numbers.sign_of(cell) < 0), None):
                 self.has_negatives, self.values[negative] = True, None
@@ -134,7 +137,6 @@ class Column:
 @dataclass
 class Profile:
     columns: Sequence[Column]
-    row_count: int = 0
     # The rows of the first members, each in file order. Arithmetic is tried on these.
     histories: dict[str, list[Record]] = field(default_factory=dict)
 
@@ -175,31 +177,15 @@ def _singles_out(title: str, uses: Mapping[str, int]) -> bool:
     return is_plain and uses[word(title)] == 1 and bool(word(title)) and not title.isdecimal()
 
 
-def profile(titles: Sequence[str], records: Iterable[Record], member_place: int | None) -> Profile:
+def profile(titles: Sequence[str], chunks: Iterable[Chunk], member_place: int | None) -> Profile:
     found, room = Profile(empty_columns(titles)), _SAMPLE_CELLS
-    for chunk in chunks(records):
-        found.row_count += len(chunk)
-        for column, cells in zip(found.columns, zip(*chunk, strict=False), strict=False):
+    for chunk in chunks:
+        for column, cells in zip(found.columns, chunk.columns, strict=False):
             column.see(cells)
-        for record in chunk if room > 0 else ():
+        for record in chunk.records if room > 0 else ():
             member = "" if member_place is None else record[member_place].lower()
             if room > 0 and (member in found.histories or len(found.histories) < _SAMPLE_MEMBERS):
                 kept = [cell[:_KEPT_CHARACTERS] for cell in record[: len(titles)]]
                 found.histories.setdefault(member, []).append(kept)
                 room -= len(kept)
     return found
-
-
-def chunks(records: Iterable[Record]) -> Iterator[list[Record]]:
-    """Work on a column of a chunk at a time is several times as fast as on each cell."""
-    chunk: list[Record] = []
-    cells = characters = 0
-    for record in records:
-        chunk.append(record)
-        cells += len(record)
-        characters += sum(map(len, record))
-        if cells >= _CHUNK_CELLS or characters >= _CHUNK_CHARACTERS:
-            yield chunk
-            chunk, cells, characters = [], 0, 0
-    if chunk:
-        yield chunk

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
-from functools import partial
+from functools import lru_cache, partial
 from zoneinfo import ZoneInfo
 
 from webapp.importing import archives, columns, dates, tables, type_words, vocabulary
@@ -42,9 +42,9 @@ def read_rows(
             yield from reader.read(line, cells)
 
 
-def _is_carried(cells: Cells) -> bool:
-    labels = (cells["note"], cells["type"])
-    return any(0 < len(text) < 30 and word(text) in vocabulary.CARRIED_WORDS for text in labels)
+@lru_cache(maxsize=1024)
+def _is_carried(label: str) -> bool:
+    return len(label) < 30 and word(label) in vocabulary.CARRIED_WORDS
 
 
 class _Reader:
@@ -55,6 +55,10 @@ class _Reader:
         self._columns = [(name, at, self._blanks(name)) for name, at in self._places.items()]
         unread = sorted(set(range(len(layout.header.titles))) - set(self._places.values()))
         self._unread = layout.item_places or unread
+        self._width = len(layout.header.titles)
+        self._has_controls = layout.shape is Shape.HISTORY and bool(
+            self._places.keys() & {"balance", "remaining"}
+        )
         self._movements = MovementReader(layout)
         order = layout.date_order
         is_utc = {f: title_is_about(titles.get(f, ""), "utc") for f in ("date", "expires_on")}
@@ -108,26 +112,34 @@ class _Reader:
         rows = self._rows(cells, movements)
         reasons = [CANCELLED if is_cancelled else self._reason_to_skip(cells, r) for r in rows]
         self._require_whole(cells, rows[0])
-        row_id = cells.identifier("id")
-        # A spreadsheet drops the zeros in front.
-        row_id = (row_id.lstrip("0") or "0") if row_id and row_id.isdigit() else row_id
+        row_id = self._row_id(cells) if cells["id"] else None
         cells.reject_failed_formulas()
-        if overflow := self._overflow(record):
+        if len(record) > self._width and (overflow := self._overflow(record)):
             # With its cells out of place, nothing else about the row can be trusted.
             broken = Row(rows[0].member, rows[0].kind, None, email=rows[0].email)
             return [Reading(line, broken, [overflow])]
 
-        unread = "\t".join([record[at] for at in self._unread]) if self._unread else None
-        digest = None if unread is None else zlib.crc32(unread.encode(errors="replace"))
+        digest = self._other_digest(record) if self._unread else None
         readings = [Reading(line, row, cells.faults, row_id, digest) for row in rows]
-        if self._layout.shape is Shape.HISTORY:
+        if self._has_controls:
             readings[0].remaining = self._stated(cells["remaining"])
             readings[-1].balance = self._stated(cells["balance"])
-            readings[0].is_carried = rows[0].kind == "grant" and _is_carried(cells)
+        if rows[0].kind == "grant" and self._layout.shape is Shape.HISTORY:
+            readings[0].is_carried = _is_carried(cells["note"]) or _is_carried(cells["type"])
+        if not any(reasons):
+            return [*readings]
         return [
             Skip(reason, None if cells.faults else reading) if reason else reading
             for reading, reason in zip(readings, reasons, strict=True)
         ]
+
+    def _row_id(self, cells: Cells) -> str | None:
+        """Without zeros in front, since a spreadsheet drops them."""
+        row_id = cells.identifier("id")
+        return (row_id.lstrip("0") or "0") if row_id and row_id.isdigit() else row_id
+
+    def _other_digest(self, record: Sequence[str]) -> int:
+        return zlib.crc32("\t".join([record[at] for at in self._unread]).encode(errors="replace"))
 
     def _rows(self, cells: Cells, movements: Sequence[Movement]) -> list[Row]:
         kind, points = movements[0]
@@ -141,7 +153,9 @@ class _Reader:
             name=cells.prose("name"),
             email=cells.text("email"),
         )
-        rows = [first, *(replace(first, kind=kind, points=n) for kind, n in movements[1:])]
+        rows = [first]
+        if len(movements) > 1:
+            rows += [replace(first, kind=kind, points=n) for kind, n in movements[1:]]
         if kind in ("grant", "refund"):
             first.expires_on = self._expiry(cells, first.at) or self._blank_expiry
             first.category = cells.text("category") and word(cells["category"])
@@ -264,8 +278,8 @@ class _Reader:
 
     def _overflow(self, record: Sequence[str]) -> Fault | None:
         """A fault if a delimiter inside a value has pushed the row past its header."""
-        width, text = len(self._layout.header.titles), self._layout.container
-        if len(record) <= width or not isinstance(text, TextFormat):
+        width, text = self._width, self._layout.container
+        if not isinstance(text, TextFormat):
             return None
         points_are_split = text.delimiter == "," and any(
             _SPLIT_THOUSANDS.fullmatch(",".join(record[at : at + 2]))

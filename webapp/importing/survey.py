@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import repeat
 
 from webapp.importing import columns, numbers, type_words
 from webapp.importing.assignment.state import Assignment
@@ -24,7 +25,8 @@ from webapp.importing.dates import DateSurvey
 from webapp.importing.limits import SCALE
 from webapp.importing.outcome import printable, quoted
 from webapp.importing.questions import questions_of
-from webapp.importing.total_rows import label_of_row
+from webapp.importing.tables import Chunk, chunks
+from webapp.importing.total_rows import labels_of
 from webapp.importing.type_words import TypeSurvey, TypeWords, usual_sign
 from webapp.importing.vocabulary import BLANKS, TYPES, word
 from webapp.spreadsheets import unescape
@@ -51,8 +53,8 @@ def survey(
 ) -> Layout:
     """The layout, completed with what its values show and with the questions that they raise."""
     tally = _Tally(draft)
-    for line, cells in records:
-        tally.see(line, cells)
+    for chunk in chunks(records):
+        tally.see(chunk)
     choices, questions = draft.choices, list(draft.questions)
     date_order, number_style = choices.date_order, choices.number_style
     try:
@@ -104,29 +106,39 @@ class _Tally:
         # Amounts with a decimal mark, one for each way of ending.
         self.marked: dict[tuple[str, int], str] = {}
 
-    def see(self, line: int, cells: Sequence[str]) -> None:
-        self.row_count += 1
+    def see(self, chunk: Chunk) -> None:
+        self.row_count += len(chunk.records)
         for place in self._dates:
-            self.dates.see(line, cells[place])
-        is_total = label_of_row(cells, self._places)
-        is_undated = "date" in self._places and not cells[self._places["date"]]
-        self.has_totals |= bool(is_total) or is_undated
-        if self._only and not type_words.is_among(cells, self._only):
-            return
-        sign = 0
+            self.dates.see_all(chunk.first_lines(place))
+        labels = labels_of(chunk, self._places)
+        is_undated = "date" in self._places and not all(chunk.columns[self._places["date"]])
+        self.has_totals |= any(labels) or is_undated
+        for _, place in self._amounts:
+            for text, line in chunk.first_lines(place).items():
+                self.numbers.see(line, unescape(text))
+        if labels:
+            chunk = chunk.where(not label for label in labels)
+        if self._only:
+            chunk = chunk.where(type_words.is_among(cells, self._only) for cells in chunk.records)
+        if chunk.records:
+            self._see_entries(chunk)
+
+    def _see_entries(self, chunk: Chunk) -> None:
+        signs = {}
         for name, place in self._amounts:
-            text = unescape(cells[place])
-            self.numbers.see(line, text)
-            if not text.isdigit() and name != "balance":
-                self._see_mark(text)
-            own = numbers.sign_of(text)
-            self.signs[name][own] += not is_total
-            sign = own if name == "points" else sign
-        if "type" in self._places and not is_total:
-            text = unescape(cells[self._places["type"]])
-            self.types.see("" if text in BLANKS and text != "-" else text, sign)
+            texts = {cell: unescape(cell) for cell in set(chunk.columns[place])}
+            sign_by_cell = {cell: numbers.sign_of(text) for cell, text in texts.items()}
+            signs[name] = [sign_by_cell[cell] for cell in chunk.columns[place]]
+            self.signs[name].update(signs[name])
+            for text in sorted(text for text in texts.values() if not text.isdigit()):
+                self._see_mark(text if name != "balance" else "")
+        if "type" in self._places:
+            words = chunk.columns[self._places["type"]]
+            pairs = zip(words, signs.get("points", repeat(0)), strict=False)
+            for (text, sign), rows in Counter(pairs).items():
+                self.types.see("" if text in BLANKS and text != "-" else unescape(text), sign, rows)
         if self._is_of_grants and not self.has_used_parts:
-            self.has_used_parts = self._is_partly_used(cells)
+            self.has_used_parts = any(map(self._is_partly_used, chunk.records))
 
     def _see_mark(self, text: str) -> None:
         if decimals := re.search(r"([.,])([0-9]*[1-9])0*\D*$", text[:40]):

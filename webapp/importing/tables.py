@@ -3,8 +3,11 @@
 import hashlib
 import re
 import stat
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress, islice
 from pathlib import Path
 
 from webapp.importing import archives, delimited, limits, workbook
@@ -13,6 +16,8 @@ from webapp.importing.choices import FileError, Header, Layout, Sheet, TextForma
 
 # Rows that were copied from a chat or a manual come between two of these.
 _CODE_FENCE = "```"
+# Few enough to fit in memory if each is as long as a row may be.
+_CHUNK_ROWS = 250
 _TEXT_START = rb"(?:\xef\xbb\xbf)?\s*"
 # By how they begin.
 _OTHER_FORMATS = {
@@ -87,7 +92,8 @@ def records(path: Readable, container: TextFormat | Sheet) -> Generator[tuple[in
     ) as untrimmed:
         for line, cells in untrimmed:
             # Fixed-width exports pad their cells with NULs.
-            trimmed = [cell.rstrip("\x00").strip() for cell in cells]
+            is_padded = "\x00" in "".join(cells)
+            trimmed = [*map(str.strip, [c.rstrip("\x00") for c in cells] if is_padded else cells)]
             if any(trimmed) and not (len(cells) == 1 and trimmed[0].startswith(_CODE_FENCE)):
                 yield line, trimmed
 
@@ -96,7 +102,34 @@ def data_records(
     path: Readable, container: TextFormat | Sheet, header: Header
 ) -> Iterator[tuple[int, list[str]]]:
     """The rows below the header, none narrower than it. A repeat of the header is left out."""
-    titles = list(header.titles)
+    titles, width = list(header.titles), len(header.titles)
     for line, cells in records(path, container):
         if line > header.line and cells != titles:
-            yield line, cells + [""] * (len(titles) - len(cells))
+            yield line, cells if len(cells) >= width else cells + [""] * (width - len(cells))
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some rows. Work on a column of them at a time is several times as fast as on each cell."""
+
+    lines: Sequence[int]
+    records: Sequence[Sequence[str]]
+
+    @cached_property
+    def columns(self) -> list[Sequence[str]]:
+        return list(zip(*self.records, strict=False))
+
+    def where(self, keep: Iterable[object]) -> "Chunk":
+        kept = list(keep)
+        return Chunk([*compress(self.lines, kept)], [*compress(self.records, kept)])
+
+    def first_lines(self, place: int) -> dict[str, int]:
+        """A column's different values in order, each with the first line that has it."""
+        cells = self.columns[place]
+        return dict.fromkeys(cells, 0) | dict(zip(cells[::-1], self.lines[::-1], strict=True))
+
+
+def chunks(rows: Iterable[tuple[int, Sequence[str]]]) -> Iterator[Chunk]:
+    remaining = iter(rows)
+    while some := list(islice(remaining, _CHUNK_ROWS)):
+        yield Chunk(*zip(*some, strict=True))

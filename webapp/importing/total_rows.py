@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
 
+from webapp.importing.tables import Chunk
 from webapp.importing.titles import words_of
 from webapp.importing.vocabulary import STATISTIC_WORDS, TOTAL_WORDS, word
 
@@ -54,6 +55,18 @@ def _is_sure(words: Sequence[str]) -> bool:
     phrase = " ".join(words)
     is_worded_so = _SURE_START.match(phrase) or _EVERYONE.fullmatch(phrase)
     return bool(is_worded_so) or any(mark in phrase for mark in ("合計", "小計"))
+
+
+def labels_of(chunk: Chunk, places: Mapping[str, int]) -> list[Label]:
+    """Those of each row. Empty if no row has one, which is quick to tell."""
+    members = chunk.columns[places.get("member", places.get("email", 0))]
+    details = [chunk.columns[places[name]] for name in ("type", "date") if name in places]
+    if all(
+        all(cells) and not _HINT.search("\n".join(set(cells)).lower())
+        for cells in (members, *details[:1])
+    ):
+        return []
+    return [label_of_row(record, places) for record in chunk.records]
 
 
 def label_of_row(record: Sequence[str], places: Mapping[str, int]) -> Label:

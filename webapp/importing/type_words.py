@@ -104,12 +104,12 @@ class TypeSurvey:
     spellings: dict[str, str] = field(default_factory=dict)
     counts: dict[str, Counter[int]] = field(default_factory=dict)
 
-    def see(self, text: str, sign: int) -> None:
+    def see(self, text: str, sign: int, rows: int) -> None:
         name = key(text)
         if name in self.counts or len(self.counts) < MOST_WORDS:
             if name not in self.counts:
                 self.spellings[name], self.counts[name] = text, Counter()
-            self.counts[name][sign] += 1
+            self.counts[name][sign] += rows
 
     def settle(self, given: Mapping[str, str], *, has_targets: bool) -> "TypeWords":
         """`given` is what a person or the running balance says, by key."""

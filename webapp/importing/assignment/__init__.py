@@ -16,10 +16,11 @@ from webapp.importing.assignment import (
 )
 from webapp.importing.assignment.state import Assignment
 from webapp.importing.choices import Choices, Header
-from webapp.importing.profile import Record, empty_columns, profile
+from webapp.importing.profile import empty_columns, profile
+from webapp.importing.tables import Chunk
 
 
-def assign(header: Header, choices: Choices, records: Callable[[], Iterable[Record]]) -> Assignment:
+def assign(header: Header, choices: Choices, records: Callable[[], Iterable[Chunk]]) -> Assignment:
     """`records` reads the file's rows from the top."""
     guess = identity.likely_member(header, choices, empty_columns(header.titles))
     found = Assignment(header, choices, profile(header.titles, records(), guess))

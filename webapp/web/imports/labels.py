@@ -28,7 +28,7 @@ FIELDS = {
     "remaining": "What is left of the grant",
     "used_up": "Whether the grant was used up",
     "expiring": "The part that expires on the date",
-    "balance": "Running balance, to check against",
+    "balance": "Running balance",
     "spent_on": "Date of a spend",
     "time": "Time of day",
     "year": "Year",
