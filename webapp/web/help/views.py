@@ -17,7 +17,7 @@ from webapp.web.access import requires
 
 blueprint = Blueprint("help", __name__, url_prefix="/help")
 
-_FIRST = ("support", "finance", "importing")
+_FIRST = ("support", "finance", "importing", "import-files", "import-feeds")
 
 
 @dataclass(frozen=True)
