@@ -20,8 +20,8 @@ def test_an_admin_settles_a_file_and_watches_it_import(
     page.goto("/admin/imports")
     page.get_by_label("Files to import").set_input_files(FILE)
     page.get_by_role("button", name="Upload").click()
-    page.get_by_label("Date order").select_option("mdy")
-    page.get_by_role("button", name="Start the dry run").click()
+    page.get_by_role("radio", name="Month first").check()
+    page.get_by_role("button", name="Answer").click()
     expect(page.locator("h1")).to_have_text("Dry run", timeout=30_000)
 
     monkeypatch.setattr(tasks, "WAIT_SECONDS", 0)

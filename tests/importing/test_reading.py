@@ -104,6 +104,8 @@ def test_a_cancel_whose_status_is_cancelled_is_still_a_cancel(rows):
         ("member,type,points,reverses\nM1,refund,-5,s1", "points", "cannot be negative"),
         ("member,points,status\nM1,5,pending", "status", "cannot be spent"),
         ("member,points,expired\nM1,5,maybe", "expired", "true or false"),
+        ("member,Issued,Used\nM1,about 9,0\nM1,lots,0\nM1,40,5", "earned", "not a number"),
+        ("member,amount,used,expiry\nM1,,0,2030-01-01\nM1,9,2,2030-01-01", "points", "missing"),
         ("member,earned,spent\nM1,-5,", "earned", "cannot be negative"),
         ("member,type,earned,spent\nM1,redeem,5,", "type", "contradicts the column"),
         ("member,type,points\nM1,grant,0", "points", "at least 1"),

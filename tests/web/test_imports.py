@@ -322,3 +322,14 @@ def test_the_safeguards_keep_an_import_from_being_confirmed(upload):
     assert page.submit("Start the dry run", expect_total="lots").status == 422
     trial = page.submit("Start the dry run", expect_total="", existing_members="y")
     assert trial.stats()["Rejected"] == "1"
+
+
+def test_a_dry_run_is_shown_again_if_a_remembered_answer_has_changed_since(
+    upload, books, pointbook, tmp_path
+):
+    trial = dry_run(upload("member,points\nM1,5\n"))
+    (tmp_path / "cents.csv").write_text("member,points\nM2,1.5\n")
+    pointbook("import", tmp_path / "cents.csv", "--scale", "100")
+    page = trial.submit("Import 1 row")
+    assert "Nothing was imported" in page.text(".notice")
+    assert (page.rows("Totals"), books.row_counts()["member"]) == ([["Grants", "1", "500"]], 1)

@@ -70,7 +70,9 @@ class Column:
     def numbers(self) -> list[Decimal]:
         """Empty unless it is a column of numbers."""
         found = [n for value in self.values if (n := numbers.likely_value(value)) is not None]
-        return found if len(found) >= _MOST * len(self.values) else []
+        is_titled_so = self.about("points", "earned", "spent", "bonus", "remaining")
+        is_titled_so &= not self.about("note", "sort", "name", "status", "id", "date")
+        return found if is_titled_so or len(found) * 2 >= len(self.values) else []
 
     @cached_property
     def has_fractions(self) -> bool:
@@ -93,7 +95,7 @@ class Column:
         """Empty unless its values can be read as dates, as many numbers can."""
         dated = [v for v in self.values if v != "0" and word(v) not in vocabulary.NEVER_WORDS]
         found = [moment for value in dated if (moment := dates.likely_moment(value))]
-        return found if len(found) >= _MOST * len(dated) else []
+        return found if len(found) * 2 >= len(dated) else []
 
     @cached_property
     def holds_dates(self) -> bool:

@@ -26,6 +26,7 @@ _TOTAL, _UNWANTED = "a line of totals", "left out by choice"
 
 _EMAIL = re.compile(r"[^@\s]{1,64}@[^@\s]{1,189}")
 _SPLIT_THOUSANDS = re.compile(r"-?[0-9]{1,3},[0-9]{3}(\.0*)?")
+_NUMERIC_ID = re.compile(r"0*([0-9]+)(?:\.0+)?")
 _FREE_TEXT = ("member", "name", "note", "email")
 _UNDOING = ("cancel", "revoke", "refund", "deduct", "reversal")
 _LONGEST_VALIDITY = 36_600
@@ -107,7 +108,7 @@ class _Reader:
         is_cancelled = meaning not in _UNDOING and self._is_marked_cancelled(cells)
         movements = self._movements.read(cells, meaning)
         is_blank = not cells[self._main_field] and not any(points for _, points in movements)
-        if is_blank and self._layout.shape is not Shape.HISTORY and not cells.faults:
+        if is_blank and self._layout.shape is Shape.BALANCES and not cells.faults:
             return [Skip(EMPTY)]
         rows = self._rows(cells, movements)
         reasons = [CANCELLED if is_cancelled else self._reason_to_skip(cells, r) for r in rows]
@@ -134,9 +135,10 @@ class _Reader:
         ]
 
     def _row_id(self, cells: Cells) -> str | None:
-        """Without zeros in front, since a spreadsheet drops them."""
-        row_id = cells.identifier("id")
-        return (row_id.lstrip("0") or "0") if row_id and row_id.isdigit() else row_id
+        """As a spreadsheet cannot change it: 007, 7 and 7.0 are one id."""
+        row_id = cells.text("id")
+        number = row_id and _NUMERIC_ID.fullmatch(row_id)
+        return number[1] if number else row_id
 
     def _other_digest(self, record: Sequence[str]) -> int:
         return zlib.crc32("\t".join([record[at] for at in self._unread]).encode(errors="replace"))

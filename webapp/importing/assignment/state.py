@@ -12,6 +12,8 @@ from webapp.importing.profile import Column, Profile
 # Getting one of these from the wrong column changes no balance and no date.
 _DETAILS = ("note", "name")
 _MOST_ANSWERS = 12
+# Any others are asked once these have been answered.
+_MOST_QUESTIONS = 20
 
 
 class Assignment:
@@ -157,7 +159,8 @@ class Assignment:
 
     @property
     def questions(self) -> list[Question]:
-        return list(self._questions.values())
+        urgent_first = sorted(self._questions.values(), key=lambda q: q.need is not Need.ALWAYS)
+        return urgent_first[:_MOST_QUESTIONS]
 
     def constants(self) -> dict[str, str]:
         """Only codes and kinds of points, since these are kept and must not be personal."""

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import psycopg
@@ -17,7 +18,14 @@ from webapp.importing.importer import Options, import_layouts
 from webapp.importing.outcome import OnProgress, Outcome, Progress
 from webapp.importing.preview import Preview, examine
 from webapp.importing.uploads import content
-from webapp.importing.uploads.records import TASK_LOCK, Safeguards, Task, Upload, find_upload
+from webapp.importing.uploads.records import (
+    TASK_LOCK,
+    Safeguards,
+    Task,
+    Upload,
+    UploadedFile,
+    find_upload,
+)
 from webapp.ledger import settings
 from webapp.totals.upkeep import advance_totals
 
@@ -106,6 +114,9 @@ def _run_task(
     if len(layouts) < len(found):
         _drop_trial(work, upload.id)
     elif upload.task is not Task.READ:
+        # Another import may have changed what is remembered about a file since the dry run.
+        if any(map(_is_read_otherwise, upload.files, previews)):
+            upload = replace(upload, trial=None)
         try:
             _post(work, upload, layouts, actor, folder, report)
         except ChoiceNeededError as error:
@@ -113,6 +124,11 @@ def _run_task(
             preview.stop(error, file.name)
             _save_file(work, upload.id, file.position, "preview", vars(preview))
             _drop_trial(work, upload.id)
+
+
+def _is_read_otherwise(file: UploadedFile, now: Preview) -> bool:
+    then = file.preview or Preview()
+    return (then.places, then.choices) != (now.places, now.choices)
 
 
 def _read_files(
