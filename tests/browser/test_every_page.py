@@ -3,8 +3,8 @@
 from urllib.parse import urlsplit
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 
+from tests.support.accessibility import faults_of
 from webapp.checks.runner import run_checks
 from webapp.demo.preparation import prepare
 
@@ -19,19 +19,6 @@ STATES = [
     "/no-such-page",
     "/members/C10001?as_of=soon",
 ]
-
-
-def faults_of(page):
-    faults = []
-    for scheme, width in [("light", 1280), ("dark", 375)]:
-        page.emulate_media(color_scheme=scheme)
-        page.set_viewport_size({"width": width, "height": 800})
-        for violation in Axe().run(page).response["violations"]:
-            if violation["impact"] in ("serious", "critical"):
-                faults.append((page.url, scheme, violation["id"], violation["nodes"][0]["html"]))
-    if page.evaluate("document.documentElement.scrollWidth > innerWidth"):
-        faults.append((page.url, "wider than the screen"))
-    return faults
 
 
 @pytest.mark.single_server("The demo replaces the ledger with one that is not distributed.")

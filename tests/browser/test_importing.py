@@ -1,6 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.accessibility import faults_of
 from webapp.database.connection import connect
 from webapp.importing.uploads import tasks
 
@@ -32,3 +33,22 @@ def test_an_admin_settles_a_file_and_watches_it_import(
         expect(page.get_by_role("progressbar")).to_be_visible()
     page.wait_for_url("**/admin/imports/1")
     assert books.buckets() == {"2999-01-02": 5}
+
+
+def test_questions_and_differences_are_accessible_and_answers_can_be_forgotten(browse, monkeypatch):
+    monkeypatch.setattr(tasks, "WAIT_SECONDS", 60)
+    page = browse("admin")
+    page.goto("/admin/imports")
+    content = b"member,points,Bonus points,balance\nM1,100,5,900\nM1,30,0,70\n"
+    page.get_by_label("Files to import").set_input_files(FILE | {"buffer": content})
+    page.get_by_role("button", name="Upload").click()
+    expect(page.locator("#questions")).to_contain_text("Bonus points")
+    assert faults_of(page) == []
+    page.get_by_role("radio", name="It changes nothing").check()
+    page.get_by_role("button", name="Answer").click()
+    expect(page.locator("#differences")).to_contain_text("M1")
+    assert faults_of(page) == []
+
+    page.get_by_role("link", name="Change how the files are read").click()
+    page.get_by_role("button", name="Forget the answers").click()
+    expect(page.locator("#questions")).to_contain_text("Bonus points")

@@ -87,8 +87,11 @@ def test_a_column_that_could_change_a_figure_is_asked_about_by_name(save, text, 
     offered = [answer.changes.get("columns") for answer in question.answers]
     assert any(one and one.get(field) == column for one in offered)
     for answer in question.answers:
-        layout = detect(save(file_of(text)), Choices().updated(answer.changes))
-        assert not layout.questions_needed(Need.ALWAYS)
+        # Naming the type's column may lead on to its words, but not to the same question.
+        try:
+            detect(save(file_of(text)), Choices().updated(answer.changes))
+        except ChoiceNeededError as further:
+            assert further.choice == "types"  # noqa: PT017
 
 
 @pytest.mark.parametrize(

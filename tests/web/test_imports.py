@@ -257,12 +257,12 @@ def answer(page, *labels):
 def test_a_question_shows_values_and_its_answer_is_remembered_until_forgotten(upload, books):
     page = upload("member,points,Zork\nM1,100,<i>7</i>\nM1,30,8\n")
     assert page.texts(".question code") == ["<i>7</i>", "8"]
-    trial = answer(page, "It tells grants")
-    assert trial.stats()["Rejected"] == "2"
-    page = trial.follow("An answer may save")
-    first, second = page.html.select(".question")
-    first.select("input")[0]["checked"] = second.select("input")[1]["checked"] = ""
-    page.submit("Answer").submit("Import 2 rows")
+    page = answer(page, "It tells grants")
+    assert page.texts(".question code") == ["100", "30"]
+    page.html.select_one(".question input")["checked"] = ""
+    trial = page.submit("Answer")
+    assert trial.stats()["Rejected"] == "1"
+    answer(trial.follow("An answer may save"), "A spend").submit("Import 2 rows")
     assert books.balance() == 70
 
     tomorrow = upload("member,points,Zork\nM1,20,8\n")

@@ -112,7 +112,8 @@ class Choices:
 
     def as_json(self) -> dict[str, Any]:
         """Only what was chosen."""
-        return {name: value for name, value in vars(self).items() if value}
+        chosen = vars(self) | {"ignored": list(self.ignored)}
+        return {name: value for name, value in chosen.items() if value}
 
     def answers(self) -> dict[str, Any]:
         """The same without what was only seen."""

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import repeat
+from itertools import islice, repeat
 
 from webapp.importing import columns, numbers, type_words
 from webapp.importing.assignment.state import Assignment
@@ -24,6 +24,7 @@ from webapp.importing.choices import (
 from webapp.importing.dates import DateSurvey
 from webapp.importing.limits import SCALE
 from webapp.importing.outcome import printable, quoted
+from webapp.importing.profile import Column
 from webapp.importing.questions import questions_of
 from webapp.importing.tables import Chunk, chunks
 from webapp.importing.total_rows import labels_of
@@ -38,6 +39,7 @@ _SOUNDS_LIKE_SPENDS = re.compile(
 # Not "expiry", which is in the names of files of grants too.
 _SOUNDS_EXPIRED = re.compile("expired|失効|verfallen|abgelaufen|expirés|vencidos")
 _WORDS_ASKED_ABOUT = 20
+_ROWS_SHOWN = 3
 _TYPE_ANSWERS = {
     "grant": "A grant",
     "spend": "A spend",
@@ -161,7 +163,12 @@ def _type_words(found: Assignment, tally: _Tally) -> TypeWords:
 
 
 def _ask_about_words(found: Assignment, words: TypeWords, tally: _Tally) -> list[Question]:
-    questions, column = [], None if found.is_chosen("type") else found.get("type")
+    column, questions = found.get("type"), []
+    if column is None:
+        return []
+    is_all_unknown = len(words.unknown) == len(tally.types.counts)
+    # With no answer, the other rows can still be imported, if there are any.
+    need = Need.ALWAYS if is_all_unknown and not found.is_standard else Need.OPTIONAL
     for name in words.unknown[:_WORDS_ASKED_ABOUT]:
         text, rows = printable(tally.types.spellings[name][:200]), tally.types.counts[name]
         meanings = dict(_TYPE_ANSWERS)
@@ -170,12 +177,21 @@ def _ask_about_words(found: Assignment, words: TypeWords, tally: _Tally) -> list
         if rows[1] and rows[-1]:
             meanings = {"adjust": "A grant, or a spend if it is negative"} | meanings
         answers = [Answer(label, {"types": {text: one}}) for one, label in meanings.items()]
-        if column and len(words.unknown) == len(tally.types.counts):
+        if is_all_unknown and not found.is_chosen("type"):
             answers.append(Answer(f"The column {column} is no type", {"ignored": [column.name]}))
         subject = f"of the type {quoted(text)}" if text else "with no type"
         asked = f"What is a row {subject}? The file has {rows.total():,}."
-        questions.append(Question(asked, answers, need=Need.OPTIONAL))
+        questions.append(Question(asked, answers, _rows_of_type(found, column, name), need))
     return questions
+
+
+def _rows_of_type(found: Assignment, types: Column, name: str) -> list[str]:
+    shown = [found.fields[field] for field in ("points", "date", "note") if found.has(field)]
+    records = (r for r in found.profile.sample if type_words.key(types.text(r)) == name)
+    return [
+        printable(", ".join(filter(None, (column.text(record)[:40] for column in shown))))
+        for record in islice(records, _ROWS_SHOWN)
+    ]
 
 
 def _ask_about_fractions(
