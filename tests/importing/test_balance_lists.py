@@ -67,3 +67,16 @@ def test_a_list_by_address_is_known_by_its_sizes_when_every_figure_has_changed(l
     with pytest.raises(ChoiceNeededError, match="It may list balances"):
         load("email,points\na@example.com,1350\nb@example.com,400\n")
     assert load("email,points\na@example.com,50\nb@example.com,20\n").imported == 2
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("Customer,Points,Tier\nA,100,Gold\nB,30,Gold", "A,120,Gold\nC,5,Gold"),
+        ("Customer,Points\nA,100\nB,30\nTotal,130", "A,120\nB,40\nTotal,160"),
+    ],
+)
+def test_a_newer_export_of_members_is_known_by_its_other_columns_or_its_total(load, first, second):
+    load(first)
+    with pytest.raises(ChoiceNeededError, match="It may list balances"):
+        load(f"{first.splitlines()[0]}\n{second}")

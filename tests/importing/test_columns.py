@@ -4,6 +4,7 @@ from datetime import UTC, date, datetime
 
 import pytest
 
+from webapp.importing import columns
 from webapp.importing.choices import ChoiceNeededError, Choices, Need, Shape
 from webapp.importing.detection import detect
 from webapp.importing.rows import Reading, Skip
@@ -76,6 +77,8 @@ def test_a_title_that_says_utc_is_believed(rows):
         ),
         ("member,points,date,Redeemed at / M1,5,2024-01-01,2024-02-01", "Redeemed at", "used_up"),
         ("member,points,date,Zork / M1,5,2024-01-01,void", "Zork", "status"),
+        ("email,points,created_at / a@example.com,5,2019-01-01", "created_at", "date"),
+        ("user,points,created_at / A,5,2025-01-01 / B,0,2025-01-02", "created_at", "date"),
         ("id,Zork,points / 1,A7,5 / 2,A7,6", "Zork", "member"),
         ("id,name,email,points,created_at / 1,A,a@example.com,5,2019-01-01", "created_at", "date"),
     ],
@@ -133,6 +136,14 @@ def test_nothing_is_asked_when_the_answer_would_change_nothing(save, title, valu
     assert "expires_on" not in layout.header.places
 
 
+def test_a_program_can_look_for_a_hidden_type_by_itself():
+    header = columns.match_header(1, ["member", "points", "What"], {})
+    columns.require_no_hidden_type(header, [["M1", "5", "earn"]])
+    with pytest.raises(ChoiceNeededError) as needed:
+        columns.require_no_hidden_type(header, [["M1", "5", "earn"], ["M1", "2", "redeem"]])
+    assert needed.value.options == ["type=What", "type="]
+
+
 def test_a_column_is_judged_by_all_of_its_rows(save):
     rows = "".join(f"M{number},5,credits,\n" for number in range(30_000))
     with pytest.raises(ChoiceNeededError) as needed:
@@ -175,6 +186,7 @@ G, S = "grant", "spend"
         ("member,type,points / M1,earn,30 / M1,Negative adjustment,10", [(G, 30), (S, 10)]),
         ("member,points,remaining / M1,100,100 / M1,50,50", [(G, 100), (G, 50)]),
         ("member,Expired points / M1,30", [("expire", 30)]),
+        ("member,points,Reward cost / M1,30, / M1,-10,10", [(G, 30), (S, 10)]),
         ("member,sign,points / M1,+,30 / M1,-,10", [(G, 30), (S, 10)]),
         ("member,points,note / M1,30, / M1,-10,Points expired", [(G, 30), ("expire", 10)]),
         (

@@ -27,7 +27,6 @@ _SHOWN_VALUES = 5
 _MOST = 0.8
 _NEGATIVE = re.compile(r"^(?:[-−–▲△(] ?[0.,]*[1-9].*|[0-9.,]*[1-9][0-9.,]*-)$", re.MULTILINE)
 _PLAIN_NUMBER = re.compile(r"[0-9]+([.,][0-9]+)?")
-_EMAIL = re.compile(r"[^@\s]+@[^@\s]+\.[^@\s]+")
 _YES_OR_NO = frozenset((*vocabulary.YES_WORDS, *vocabulary.NO_WORDS))
 
 
@@ -84,7 +83,7 @@ class Column:
 
     @cached_property
     def holds_emails(self) -> bool:
-        return self.mostly(_EMAIL.fullmatch)
+        return self.mostly(vocabulary.EMAIL.fullmatch)
 
     @cached_property
     def holds_months(self) -> bool:

@@ -20,11 +20,11 @@ from webapp.importing.vocabulary import word
 from webapp.ledger.values import NEVER
 from webapp.spreadsheets import unescape
 
-# Why a line is skipped. The first three can still bear on the ledger, so they keep their row.
+# Why a line is skipped. The first three can still bear on the ledger, so they keep their row,
+# and the import functions in SQL know them by these words.
 CANCELLED, EXPIRED, EMPTY = "marked cancelled", "marked expired", "no points"
 _TOTAL, _UNWANTED = "a line of totals", "left out by choice"
 
-_EMAIL = re.compile(r"[^@\s]{1,64}@[^@\s]{1,189}")
 _SPLIT_THOUSANDS = re.compile(r"-?[0-9]{1,3},[0-9]{3}(\.0*)?")
 _NUMERIC_ID = re.compile(r"0*([0-9]+)(?:\.0+)?")
 _FREE_TEXT = ("member", "name", "note", "email")
@@ -267,7 +267,7 @@ class _Reader:
             if not cells["email"]:
                 field = "member" if "member" in self._places else "email"
                 cells.reject(field, "The row names no member.")
-            elif row.email and not _EMAIL.fullmatch(row.email):
+            elif row.email and not vocabulary.EMAIL.fullmatch(row.email):
                 cells.reject("email", "This is not an e-mail address.")
         if row.kind in ("cancel", "revoke"):
             if not cells["reverses"]:

@@ -194,12 +194,15 @@ class _Screening:
         layout, places = self._layout, self._layout.header.places
         if places.keys() & {"type", "spent", "reference", "id", "date", "month", "balance"}:
             return False
-        # Other systems' lists of members go by e-mail address more often than bonuses do.
+        # The more it looks like an export of members, the fewer figures it takes to ask.
         by_email = "member" not in places
+        describes_members = layout.has_totals or any(
+            title_is_about(title, "profile", "updated") for title in layout.header.ignored
+        )
         given = {
             "source": self._position,
-            "sizes_tell": by_email or not self._is_standard,
-            "fewest": 2 if by_email else 3,
+            "sizes_tell": describes_members or by_email or not self._is_standard,
+            "fewest": 1 if describes_members else 2 if by_email else 3,
         }
         return not (layout.choices.untyped_rows or layout.choices.overlap) and bool(
             fetch_value(self._connection, _RESEMBLES_BALANCES, given)

@@ -5,6 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 _NOT_A_LETTER = re.compile(r"[\W_]+")
+EMAIL = re.compile(r"[^@\s]{1,64}@[^@\s]{1,189}")
 
 
 @lru_cache(maxsize=4096)
@@ -140,7 +141,6 @@ BLANKS = NULLS | {
     "-",
     "0000-00-00 00:00:00",
 }
-CATEGORIES = _words("earned promotional goodwill paid")
 
 EXPIRED_STATUSES = _words("""
     expired lapsed 失効 失効済 期限切れ abgelaufen verfallen expiré caducado vencido expirado

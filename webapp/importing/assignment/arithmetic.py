@@ -59,6 +59,12 @@ def stands_in_for(profile: Profile, other: Column, main: Column) -> bool:
     return any(other.number(record) and not main.number(record) for record in profile.sample)
 
 
+def repeats(profile: Profile, other: Column, main: Column) -> bool:
+    """Wherever `other` has an amount, it is that of `main`."""
+    rows = [record for record in profile.sample if other.number(record)]
+    return bool(rows) and all(abs(other.number(r)) == abs(main.number(r)) for r in rows)
+
+
 def is_in_proportion(profile: Profile, other: Column, main: Column) -> bool:
     rows = [record for record in profile.sample if main.number(record)]
     return len({abs(other.number(record) / main.number(record)) for record in rows}) == 1

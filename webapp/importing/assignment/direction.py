@@ -175,4 +175,4 @@ def _uses(column: Column) -> list[Answer]:
     types = {value: yes if word(value) in YES_WORDS else no for value in values}
     changes = {"columns": {"type": column.name}, "types": types}
     used = [holds("used_up", column, "It marks a grant that was used up")] * (yes == "spend")
-    return [Answer(f"It marks a row as a {yes}", changes), *used]
+    return [Answer(f"Yes in it means a {yes}, and no a {no}", changes), *used]

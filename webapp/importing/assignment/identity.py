@@ -8,7 +8,8 @@ from webapp.importing.assignment.state import Assignment
 from webapp.importing.choices import Choices, Header, Shape
 from webapp.importing.profile import Column
 from webapp.importing.titles import UNKNOWN, words_of
-from webapp.importing.vocabulary import CATEGORIES, word
+from webapp.importing.vocabulary import word
+from webapp.ledger.values import CATEGORIES
 
 _EVENT_NAME = re.compile(r"\D{3,}")
 _LETTER_CODE = re.compile(r"[A-Z]{6,}")

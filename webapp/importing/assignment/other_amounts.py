@@ -42,6 +42,12 @@ def _may_count(found: Assignment, column: Column, main: Column) -> bool:
     if column.about("amount") and sense in (Sense.VAGUE, Sense.POINTS):
         is_money = sense is Sense.VAGUE and main.about("points", "earned", "spent")
         return not (is_money or arithmetic.is_in_proportion(profile, column, main))
+    if (
+        found.has_spend_rows
+        and sense is Sense.UNKNOWN
+        and arithmetic.repeats(profile, column, main)
+    ):
+        return False
     if sense in (Sense.SPENT, Sense.LAPSED) and found.has_spend_rows:
         # The file's spends and expiries are rows, so this only repeats them.
         return arithmetic.stands_in_for(profile, column, main)

@@ -10,6 +10,7 @@ from webapp.importing.outcome import printable, quoted
 from webapp.importing.profile import Column
 from webapp.importing.titles import UNKNOWN
 from webapp.importing.vocabulary import word
+from webapp.ledger.values import CATEGORIES
 
 _FEW_VALUES = 20
 _OWN = {"points", "transaction", "date", UNKNOWN}
@@ -72,7 +73,7 @@ def ask_about_kinds_of_points(found: Assignment) -> None:
             and not column.mostly(_CURRENCY_CODE.fullmatch)
         )
         units = column.count_values_about("points")
-        if is_titled_so and set(map(word, values)) <= set(vocabulary.CATEGORIES):
+        if is_titled_so and set(map(word, values)) <= set(CATEGORIES):
             found.place("category", column)
         elif is_titled_so or (units and column.concepts <= {UNKNOWN, "type", "sort", "name"}):
             doubt = "may hold several kinds of points, and a ledger has one"

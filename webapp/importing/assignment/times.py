@@ -1,7 +1,7 @@
 """The columns that say when a row happened, and when its points expire."""
 
 import re
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 from webapp.importing import dates
 from webapp.importing.assignment.state import Assignment, holds
@@ -153,8 +153,12 @@ def _ask_about_join_date(found: Assignment) -> None:
     date = found.get("date")
     if not date or found.is_chosen("date") or found.looks_like_history or found.has_expiry:
         return
+    points = found.get("points")
+    a_year_ago = datetime.now(UTC).date() - timedelta(days=365)
     describes_members = (
         found.shape is Shape.OPEN_GRANTS
+        or (points is not None and 0 in points.numbers)
+        or (not found.has("member") and any(one.date() < a_year_ago for one in date.moments))
         or (found.has("name") and found.has("email"))
         or any(column.about("profile", "updated", "name") for column in found.unplaced())
     )
