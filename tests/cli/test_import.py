@@ -226,3 +226,10 @@ def test_a_file_of_expiries_is_not_taken_for_grants(pointbook, tmp_path, books):
     (path := tmp_path / "expired_points.csv").write_text("member,points\nM1,40\n")
     pointbook(*offered(pointbook("import", path), "The rows are expiries"))
     assert books.balance() == 60
+
+
+def test_a_remembered_date_order_does_not_silence_the_question_after_a_set(run_import, books):
+    header = "member,points,expires_on\n"
+    run_import(header + "M1,500,01/02/2999\n", "--balances", "set", "--date-order", "dmy")
+    asked = run_import(header + "M1,10,03/04/2999\n")
+    assert ("--balances add" in asked.stderr, books.balance()) == (True, 500)

@@ -78,13 +78,13 @@ def read_layout(connection: Connection, table: Table, name: str, given: Choices)
     # Tomorrow's grants may be only the new ones, and setting from those would take the others.
     if layout.header.places.keys() & {"used", "remaining"} and remembered.get("balances") == "set":
         layout = _draft(table, name, replace(layout.choices, balances=given.balances))
+    asked = {c for q in layout.questions for answer in q.answers for c in answer.changes}
+    if needed := {choice: value for choice, value in spare.items() if choice in asked}:
+        layout = _draft(table, name, layout.choices.updated(needed))
     if was_list == Balances.SET and not given.balances and not layout.choices.untyped_rows:
         question = add_or_set("The last file with this header set members' balances.")
         conditional = replace(question, need=Need.IF_POINTS_ARE_HELD)
         layout = replace(layout, questions=[*layout.questions, conditional])
-    asked = {c for q in layout.questions for answer in q.answers for c in answer.changes}
-    if needed := {choice: value for choice, value in spare.items() if choice in asked}:
-        layout = _draft(table, name, layout.choices.updated(needed))
     # With points in the ledger, a scale would mix two units.
     if "scale" in asked and fetch_value(connection, "SELECT true FROM ledger.member LIMIT 1"):
         kept = [q for q in layout.questions if not any("scale" in a.changes for a in q.answers)]
