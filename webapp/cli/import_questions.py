@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from webapp.importing.choices import ChoiceNeededError, Question
-from webapp.importing.delimited import DELIMITERS
-from webapp.importing.questions import questions_of
+from webapp.importing.delimited import DELIMITER_NAMES
+from webapp.importing.questions import questions_of, spelled
 
 _FLAGS = {"columns": "--column", "ignored": "--ignore", "types": "--type"}
 _QUESTIONS_SHOWN = 5
@@ -20,8 +20,7 @@ def flags_for(changes: Mapping[str, Any], path: Path) -> list[str]:
         if choice == "untyped_rows":
             arguments += [f"--{value}", str(path)]
             continue
-        names = {character: name for name, character in DELIMITERS.items()}
-        for text in _spelled(names.get(value, value) if choice == "delimiter" else value):
+        for text in spelled(DELIMITER_NAMES.get(value, value) if choice == "delimiter" else value):
             # A value that starts with a dash would be taken for a flag.
             arguments += [f"{_flag(choice)}={text}"] if text[:1] == "-" else [_flag(choice), text]
     return arguments
@@ -62,9 +61,3 @@ def _details(question: Question, path: Path, arguments: Sequence[str]) -> Iterat
 
 def _flag(choice: str) -> str:
     return _FLAGS.get(choice, f"--{choice.replace('_', '-')}")
-
-
-def _spelled(value: object) -> list[str]:
-    if isinstance(value, Mapping):
-        return [f"{name}={text}" for name, one in value.items() for text in _spelled(one)]
-    return [str(one) for one in value] if isinstance(value, list | tuple) else [str(value)]

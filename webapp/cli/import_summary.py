@@ -6,7 +6,7 @@ from pathlib import Path
 from webapp.cli import shell
 from webapp.cli.import_questions import flags_for
 from webapp.importing.choices import Choices, Layout, Shape, Sheet
-from webapp.importing.delimited import DELIMITERS
+from webapp.importing.delimited import DELIMITER_NAMES
 from webapp.importing.importer import Options
 from webapp.importing.outcome import Outcome, Result, printable, quoted
 from webapp.wording import show_count
@@ -20,8 +20,7 @@ def describe(layout: Layout, given: Choices) -> None:
     if isinstance(container, Sheet):
         facts = [f"sheet {quoted(container.name)}"]
     else:
-        names = {character: name for name, character in DELIMITERS.items()}
-        delimiter = names.get(container.delimiter, quoted(container.delimiter))
+        delimiter = DELIMITER_NAMES.get(container.delimiter, quoted(container.delimiter))
         facts = [container.encoding, f"{delimiter}-separated"]
     if layout.date_order:
         facts.append(f"dates {layout.date_order}")

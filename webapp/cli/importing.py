@@ -314,7 +314,6 @@ def _report(outcome: Outcome, layouts: Sequence[Layout], options: Options) -> No
     asking = [one for one in layouts if outcome.rejected and one.questions_needed(Need.OPTIONAL)]
     import_summary.list_problems(outcome, options.rejects_path)
     import_summary.summarise(outcome, options, has_questions=bool(asking))
-    # Once the other rows are in, the same command would find the file imported.
     for layout in asking if outcome.run_id is None else ():
         questions = layout.questions_needed(Need.OPTIONAL)
         shell.say("\n".join(["", *import_questions.ask(questions, layout.path, _arguments())]))

@@ -71,7 +71,7 @@ class Cells(dict[str, str]):
 
     def prose(self, field: str) -> str | None:
         """Text with accents and spaces as they are typed. Not for ids, which are exact."""
-        text = self.text(field) if self[field] else None
+        text = self.text(field)
         return text and unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
     def identifier(self, field: str) -> str | None:

@@ -11,6 +11,7 @@ from webapp.importing.choices import ChoiceNeededError, FileError, TextFormat
 from webapp.importing.decoding import UNDECODED, WESTERN
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
+DELIMITER_NAMES = {character: name for name, character in DELIMITERS.items()}
 
 _EXCEL_HINT = re.compile(r'"?sep=([^"\r\n\x00])', re.IGNORECASE)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TypeAlias
+from typing import TypeAlias, get_args
 
 from webapp.importing import columns, numbers, type_words
 from webapp.importing.cells import Cells
@@ -13,9 +13,7 @@ from webapp.importing.vocabulary import TYPES, word
 # The points are None if they cannot be read or, in a cancel or a revoke, are not given.
 Movement: TypeAlias = tuple[Kind, int | None]
 
-_KINDS: Mapping[str, Kind] = {
-    kind: kind for kind in ("grant", "spend", "cancel", "revoke", "expire", "refund", "deduct")
-}
+_KINDS: Mapping[str, Kind] = {kind: kind for kind in get_args(Kind)}
 _UNTYPED = {UntypedRows.SPENDS: "spend", UntypedRows.EXPIRIES: "expire"}
 _BY_COLUMN = {"earned": "grant", "spent": "spend", "lapsed": "expire"}
 # For a word that takes its direction from the sign or the column: the kind if it adds, and if not.

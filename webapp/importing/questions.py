@@ -16,7 +16,7 @@ from webapp.importing.choices import (
 )
 from webapp.importing.columns import place_of
 from webapp.importing.decoding import JAPANESE, WESTERN
-from webapp.importing.delimited import DELIMITERS
+from webapp.importing.delimited import DELIMITER_NAMES
 
 # What each choice's values are called.
 OPTIONS: dict[str, dict[str, str]] = {
@@ -35,7 +35,7 @@ OPTIONS: dict[str, dict[str, str]] = {
         "cp949": "Windows-949 (Korean)",
         "mac-roman": "Mac Roman",
     },
-    "delimiter": {character: name.capitalize() for name, character in DELIMITERS.items()},
+    "delimiter": {character: name.capitalize() for character, name in DELIMITER_NAMES.items()},
     "date_order": {
         DateOrder.DAY_FIRST: "Day first (31/03/2026)",
         DateOrder.MONTH_FIRST: "Month first (03/31/2026)",
@@ -74,17 +74,17 @@ def error_for(questions: Sequence[Question], header: Header) -> ChoiceNeededErro
     changes = [answer.changes for answer in first.answers]
     choice = next(iter(changes[0]), "columns") if changes else "columns"
     values = [change[choice] for change in changes if choice in change]
-    error = ChoiceNeededError(first.text, choice, [o for v in values for o in _spelled(v)])
-    if choice == "columns" and values:
-        name, column = next(iter(values[0].items()))
-        options = error.options
-        error = ColumnInDoubtError(first.text, name, place_of(header.titles, column) or 0, [])
-        error.options = options
-    error.questions = questions
+    options = [option for value in values for option in spelled(value)]
+    if not (choice == "columns" and values):
+        return ChoiceNeededError(first.text, choice, options, questions)
+    name, column = next(iter(values[0].items()))
+    error = ColumnInDoubtError(first.text, name, place_of(header.titles, column) or 0, [])
+    error.options, error.questions = options, questions
     return error
 
 
-def _spelled(value: object) -> list[str]:
+def spelled(value: object) -> list[str]:
+    """A choice's value as it follows its flag, once for each time that the flag is given."""
     if isinstance(value, Mapping):
-        return [f"{name}={one}" for name, one in value.items()]
-    return [str(one) for one in value] if isinstance(value, list) else [str(value)]
+        return [f"{name}={text}" for name, one in value.items() for text in spelled(one)]
+    return [str(one) for one in value] if isinstance(value, list | tuple) else [str(value)]

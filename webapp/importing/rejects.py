@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo
 from psycopg.rows import dict_row
 
 from webapp.database.connection import Connection, fetch_value
-from webapp.importing import limits, workbook
-from webapp.importing.choices import FileError, Shape
+from webapp.importing import limits, tables, workbook
+from webapp.importing.choices import Shape
 from webapp.importing.columns import MOVEMENT_FIELDS, STANDARD_FIELDS
 from webapp.importing.numbers import parse_number
 from webapp.importing.outcome import Problem, printable
@@ -63,10 +63,8 @@ class Rejects:
     def write(self, path: Path) -> None:
         """A workbook if the name ends in .xlsx, and otherwise CSV."""
         write_table = workbook.write if path.suffix.lower() == ".xlsx" else _write_csv
-        try:
+        with tables.explaining_write_failures(path):
             write_table(path, self._table())
-        except OSError as error:
-            raise FileError(f"Cannot write {path}: {error.strerror}.") from error
 
     def _table(self) -> Iterator[Sequence[str]]:
         by_email = all(source.by_email for source in self.sources)

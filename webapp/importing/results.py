@@ -6,8 +6,7 @@ from pathlib import Path
 from psycopg.rows import dict_row
 
 from webapp.database.connection import Connection, fetch_value
-from webapp.importing import limits
-from webapp.importing.choices import FileError
+from webapp.importing import limits, tables
 from webapp.importing.outcome import Difference, Result, printable, quoted
 from webapp.importing.staging import Staged
 from webapp.ledger import settings
@@ -79,14 +78,12 @@ def sum_up(
 
 def write_balances(connection: Connection, path: Path, is_trial: bool) -> None:
     """In a trial, a new member who is named only by an address has no id yet."""
-    try:
-        with (
-            connection.cursor("balances") as cursor,
-            path.open("w", encoding="utf-8", newline="") as file,
-        ):
-            file.writelines(csv_chunks(_BALANCES_HEADER, cursor.execute(_BALANCES, [is_trial])))
-    except OSError as error:
-        raise FileError(f"Cannot write {path}: {error.strerror}.") from error
+    with (
+        tables.explaining_write_failures(path),
+        connection.cursor("balances") as cursor,
+        path.open("w", encoding="utf-8", newline="") as file,
+    ):
+        file.writelines(csv_chunks(_BALANCES_HEADER, cursor.execute(_BALANCES, [is_trial])))
 
 
 def _wrong_totals(staged: Staged, rejected: int) -> Iterator[Difference]:

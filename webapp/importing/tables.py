@@ -47,6 +47,14 @@ def explaining_failures(name: str) -> Iterator[None]:
         raise FileError(f"{name}: It cannot be read: {error.strerror}.") from error
 
 
+@contextmanager
+def explaining_write_failures(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise FileError(f"Cannot write {path}: {error.strerror}.") from error
+
+
 def require_importable(path: Path, packed_file: str | None = None) -> None:
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):

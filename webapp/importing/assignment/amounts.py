@@ -17,7 +17,7 @@ from webapp.importing.assignment.senses import (
     with_sense,
 )
 from webapp.importing.assignment.state import Assignment
-from webapp.importing.choices import RowOrder, Shape
+from webapp.importing.choices import Shape
 from webapp.importing.profile import Column
 
 # Each reading is tried against each possible balance, so a very wide file tries only its likeliest.
@@ -104,7 +104,6 @@ def _confirm_by_running_balance(found: Assignment, readings: list[Movements]) ->
         return True
     found.place("balance", running.column)
     found.running, found.is_confirmed = running, running.is_exact
-    found.row_order = RowOrder.NEWEST_FIRST if running.is_newest_first else None
     return True
 
 

@@ -39,9 +39,8 @@ class Assignment:
         # The file's own arithmetic agrees with the amounts as they are read.
         self.is_confirmed = False
         self.running: RunningBalance | None = None
-        # What the running balance says of the words in the type column, and of the rows' order.
+        # What the running balance says of the words in the type column.
         self.types: dict[str, str] = {}
-        self.row_order: RowOrder | None = None
         self._questions: dict[Column | str, Question] = {}
 
     def get(self, name: str) -> Column | None:
@@ -79,6 +78,10 @@ class Assignment:
     @property
     def movements(self) -> dict[str, Column]:
         return {name: self.fields[name] for name in columns.MOVEMENT_FIELDS if name in self.fields}
+
+    @property
+    def row_order(self) -> RowOrder | None:
+        return RowOrder.NEWEST_FIRST if self.running and self.running.is_newest_first else None
 
     @property
     def has_expiry(self) -> bool:
