@@ -11,6 +11,8 @@ class Permission(Enum):
     POST_CORRECTIONS = "post corrections"
     EDIT_MEMBERS = "edit members' details"
     APPROVE_CORRECTIONS = "approve corrections"
+    MERGE_MEMBERS = "merge members"
+    RUN_BULK_JOBS = "run bulk jobs"
     READ_AUDIT_LOG = "read the audit log"
     READ_REPORTS = "read reports"
     KEEP_BOOKS = "set valuations or close months"
