@@ -11,7 +11,7 @@ def test_create_prints_only_a_token_that_works_and_is_not_stored(pointbook, app,
     stored = connection.execute(
         "SELECT t::text, a::text FROM office.api_token t, office.audit_log a"
     ).fetchall()
-    assert "shop (token 1): read, write, corrections" in stored[0][1]
+    assert "shop (token 1): read, write, corrections, members" in stored[0][1]
     assert secret[3:20] not in str(stored)
 
 

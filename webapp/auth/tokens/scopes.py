@@ -7,6 +7,7 @@ class Scope(StrEnum):
     READ = "read"
     WRITE = "write"
     CORRECTIONS = "corrections"
+    MEMBERS = "members"
 
     @property
     def summary(self) -> str:
@@ -18,4 +19,5 @@ _SUMMARIES = {
     Scope.WRITE: "Grants and spends points.",
     Scope.CORRECTIONS: "Cancels (refunds), revokes and extends; with Write, grants goodwill."
     " Nobody is asked to approve these.",
+    Scope.MEMBERS: "Merges, freezes and unfreezes members, and reads and writes notes on them.",
 }
