@@ -257,6 +257,11 @@ def support(signed_in):
 
 
 @pytest.fixture
+def lead(signed_in):
+    return signed_in("lead")
+
+
+@pytest.fixture
 def finance(signed_in):
     return signed_in("finance")
 

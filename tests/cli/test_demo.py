@@ -38,7 +38,7 @@ def test_the_demo_prints_logins_that_work_and_ctrl_c_stops_everything(tmp_path, 
                 r"(http://127\.0\.0\.1:\d+/members/\S+)\s+([^:]+):", printed
             ).groups()
             logins = re.findall(r"(\w+) +(\S+@\S+) +password: (\S+)", printed)
-            assert {role for role, _, _ in logins} == {"support", "finance", "admin"}
+            assert {role for role, _, _ in logins} == {"support", "lead", "finance", "admin"}
             for _, email, password in logins:
                 assert f"<h1>{name}</h1>" in page_after_signing_in(member, email, password)
         finally:

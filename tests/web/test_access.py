@@ -76,8 +76,9 @@ def test_every_route_opens_to_the_roles_in_the_table_and_no_other(app, signed_in
 @pytest.mark.parametrize(
     ("path", "roles"),
     [
-        ("/members/M1", {"support", "finance", "admin"}),
-        ("/members/M1/goodwill", {"support", "admin"}),
+        ("/members/M1", {"support", "lead", "finance", "admin"}),
+        ("/members/M1/goodwill", {"support", "lead", "admin"}),
+        ("/approvals", {"lead", "admin"}),
         ("/reports/balance-sheet", {"finance", "admin"}),
         ("/reports/profit-and-loss", {"finance", "admin"}),
         ("/reports/breakage", {"finance", "admin"}),
@@ -90,10 +91,10 @@ def test_each_page_opens_for_its_roles(books, signed_in, path, roles):
     assert {role for role in Role if signed_in(role).get(path).status == 200} == roles
 
 
-def test_the_menu_offers_only_what_the_role_may_open(support, finance):
+def test_the_menu_offers_only_what_the_role_may_open(support, lead, finance):
     assert "Balance sheet" not in support.get("/").texts(".menu a")
     assert "Balance sheet" in finance.get("/").texts(".menu a")
-    for visitor in (support, finance):
+    for visitor in (support, lead, finance):
         links = [link["href"] for link in visitor.get("/").html.select(".menu a")]
         assert {visitor.get(link).status for link in links} == {200}
 

@@ -9,7 +9,12 @@ FIRST_ADMIN = {"name": "Ada", "email": "ada@example.com", "password": PASSWORD}
 
 @pytest.mark.parametrize(
     ("role", "heading"),
-    [("support", "Find a member"), ("finance", "Finance overview"), ("admin", "Admin overview")],
+    [
+        ("support", "Find a member"),
+        ("lead", "Find a member"),
+        ("finance", "Finance overview"),
+        ("admin", "Admin overview"),
+    ],
 )
 def test_each_role_lands_on_its_own_home(signed_in, role, heading):
     page = signed_in(role).get("/")

@@ -72,7 +72,7 @@ def waiting(story, admin, support):
     form = support.get("/members/M1/goodwill").submit(
         "Update the preview", points="500", reason="Goodwill"
     )
-    assert "needs an admin's approval" in form.text("#preview")
+    assert "needs a second person's approval" in form.text("#preview")
     return form.submit("Confirm")
 
 

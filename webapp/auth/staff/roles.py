@@ -26,6 +26,7 @@ class Permission(Enum):
 
 class Role(StrEnum):
     SUPPORT = "support"
+    LEAD = "lead"
     FINANCE = "finance"
     ADMIN = "admin"
 
@@ -38,8 +39,16 @@ class Role(StrEnum):
 
 
 _EVERYONE = {Permission.USE_OWN_ACCOUNT, Permission.READ_MEMBERS}
+_SUPPORT = _EVERYONE | {Permission.POST_CORRECTIONS, Permission.EDIT_MEMBERS}
 _PERMISSIONS = {
-    Role.SUPPORT: _EVERYONE | {Permission.POST_CORRECTIONS, Permission.EDIT_MEMBERS},
+    Role.SUPPORT: _SUPPORT,
+    Role.LEAD: _SUPPORT
+    | {
+        Permission.APPROVE_CORRECTIONS,
+        Permission.MERGE_MEMBERS,
+        Permission.RUN_BULK_JOBS,
+        Permission.READ_AUDIT_LOG,
+    },
     Role.FINANCE: _EVERYONE
     | {
         Permission.READ_REPORTS,
@@ -51,6 +60,7 @@ _PERMISSIONS = {
 }
 _SUMMARIES = {
     Role.SUPPORT: "Finds members, reads their ledgers and posts corrections.",
+    Role.LEAD: "Does what support does; approves, merges, runs bulk jobs, reads the audit log.",
     Role.FINANCE: "Reads reports, ledgers and the audit log; sets valuations; closes months.",
-    Role.ADMIN: "Does all of that, and approves, imports, runs the checks and manages access.",
+    Role.ADMIN: "Does all of that, and imports, runs the checks and manages access.",
 }

@@ -28,8 +28,8 @@ LOGINS = (
     Login(Role.SUPPORT, "support@example.com", "Demo Support"),
     Login(Role.FINANCE, "finance@example.com", "Demo Finance"),
     Login(Role.ADMIN, "admin@example.com", "Demo Admin"),
-    # An approval needs an admin other than the requester.
     Login(Role.ADMIN, "admin2@example.com", "Second Admin"),
+    Login(Role.LEAD, "lead@example.com", "Demo Lead"),
 )
 
 

@@ -74,7 +74,7 @@ def approve(
     with connection.transaction():
         request = _lock_waiting(connection, record_id)
         if actor == request.requested_by:
-            raise RefusalError("own_request", "Another admin has to approve your own request.")
+            raise RefusalError("own_request", "Someone else has to approve your own request.")
         correction, requester = request.correction, request.requested_by
         _confirmed_effect(connection, correction, requester, previewed)
         written, effect = write_with_effect(connection, correction, requester)

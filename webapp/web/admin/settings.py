@@ -41,8 +41,8 @@ class SettingsForm(PostedForm):
         "Approval threshold in points",
         least=0,
         most=MAX_POINTS,
-        description="Once a member's corrections pass this in one day, they wait for an admin"
-        " other than the requester. Leave it empty to turn approval off.",
+        description="Once a member's corrections pass this in one day, they wait for a lead or"
+        " admin other than the requester. Leave it empty to turn approval off.",
     )
     reasons = ParagraphField(
         "Reasons for corrections",

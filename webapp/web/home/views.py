@@ -24,7 +24,7 @@ blueprint = Blueprint("home", __name__)
 @blueprint.get("/")
 @requires(Permission.USE_OWN_ACCOUNT)
 def index() -> ResponseReturnValue:
-    if signed_in().role is not Role.SUPPORT:
+    if signed_in().may(Permission.READ_REPORTS):
         return _overview()
     return render_template(
         "home/support.html",

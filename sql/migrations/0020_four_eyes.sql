@@ -1,0 +1,1 @@
+ALTER TYPE office.role ADD VALUE 'lead' AFTER 'support';
