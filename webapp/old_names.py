@@ -33,6 +33,7 @@ MOVED = {
     "config:is_private_channel": "config:is_secure_url",
     "corrections": "support.corrections",
     "corrections.programme": "ledger.programme",
+    "corrections.records:unapproved_points_today": "auth.four_eyes:unapproved_points_today",
     "database.embedded.address": "database.embedded.socket_path",
     "database.embedded.keeper": "database.embedded.watchdog",
     "database.embedded.keeper:watching": "database.embedded.shared_server:with_watchdog",

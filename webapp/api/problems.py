@@ -33,6 +33,7 @@ PROBLEMS = {
     "revoke_exceeds_grant": (409, "More than is left of the grant"),
     "nothing_to_extend": (409, "Nothing to extend"),
     "archived": (409, "The grant is in the archive"),
+    "daily_cap_exceeded": (409, "More than the token's daily cap"),
     "refused": (409, "The ledger refused"),
     "body_too_large": (413, "The body is too large"),
     "unsupported_media_type": (415, "The body is not marked as JSON"),

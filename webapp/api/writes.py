@@ -7,6 +7,7 @@ from typing import Any
 from webapp.api import inputs, responses
 from webapp.api.endpoints import Caller, EndpointGroup, Write
 from webapp.api.idempotency import QuotedKey, post_once
+from webapp.auth.tokens.caps import post_within_cap
 from webapp.auth.tokens.scopes import Scope
 from webapp.ledger import operations
 from webapp.ledger.operations import Posted
@@ -17,7 +18,7 @@ corrections = EndpointGroup("Corrections", "Each is posted at once, and goes in 
 
 _MEMBER = "/members/<member:member>"
 _GRANT = f"{_MEMBER}/grants/<entry:grant_id>"
-_ANY_CORRECTION = ("unknown_member", "reason_required")
+_ANY_CORRECTION = ("unknown_member", "reason_required", "daily_cap_exceeded")
 
 
 def _posts(kind: str) -> Callable[[Write], Write]:
@@ -37,9 +38,12 @@ def _posts(kind: str) -> Callable[[Write], Write]:
 
 
 @points.write(
-    f"{_MEMBER}/grants", Scope.WRITE, inputs.GrantBody, responses.Granted, ["invalid_expiry"]
+    f"{_MEMBER}/grants",
+    Scope.WRITE,
+    inputs.GrantBody,
+    responses.Granted,
+    ["invalid_expiry", "daily_cap_exceeded"],
 )
-@_posts("grant")
 def grant(caller: Caller, member: str, **body: Any) -> Posted:
     """Grant points
 
@@ -47,10 +51,20 @@ def grant(caller: Caller, member: str, **body: Any) -> Posted:
     `corrections`, and goes in the audit log.
     """
     if body.get("category") == "goodwill":
-        caller.token.authorize(caller.connection, Scope.WRITE)
-        return _corrector(caller, member).grant_goodwill(**body)
-    actor = caller.token.actor(Scope.WRITE)
-    return operations.grant(caller.connection, member, actor=actor, **body)
+        return _grant_goodwill(caller, member, **body)
+    post = partial(_grant, caller, member, **body)
+    return post_within_cap(caller.connection, caller.token, Scope.WRITE, body["points"], post)
+
+
+@_posts("grant")
+def _grant(caller: Caller, member: str, **arguments: Any) -> Posted:
+    return operations.grant(caller.connection, member, **arguments)
+
+
+@_posts("grant")
+def _grant_goodwill(caller: Caller, member: str, **body: Any) -> Posted:
+    caller.token.authorize(caller.connection, Scope.WRITE)
+    return _corrector(caller, member).grant_goodwill(**body)
 
 
 @points.write(

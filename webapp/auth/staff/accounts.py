@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from sqlalchemy import ColumnElement, delete, func, select
 
+from webapp.auth.daily_points import require_valid_cap, show_cap
 from webapp.auth.staff import logins, rate_limits
 from webapp.auth.staff.models import Login, PasswordLink, Staff
 from webapp.auth.staff.passwords import hash_password
@@ -79,6 +80,20 @@ def update_staff(person: Staff, *, name: str, role: Role, is_active: bool, actor
         _cancel_links(PasswordLink.issued_by == person.id)
     if changes := describe_changes(before, _audited_fields(person)):
         record(connection(), actor, Action.EDIT_STAFF, f"{person.email}: {changes}")
+
+
+def set_daily_cap(person: Staff, cap: int | None, *, actor: str) -> None:
+    """None removes it. Nobody may loosen their own, or it would hold no admin back."""
+    require_valid_cap(cap)
+    person.lock()
+    before = person.daily_cap
+    if cap == before:
+        return
+    if actor == person.actor and before is not None and (cap is None or cap > before):
+        raise RefusalError("own_cap", "Another admin has to raise or remove your own daily cap.")
+    person.daily_cap = cap
+    change = f"daily cap: {show_cap(before)} → {show_cap(cap)}"
+    record(connection(), actor, Action.EDIT_STAFF, f"{person.email}: {change}")
 
 
 def set_password(person: Staff, password: str, *, actor: str, keep: Login | None = None) -> None:

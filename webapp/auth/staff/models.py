@@ -30,6 +30,7 @@ class Staff(Model):
     recovery_code_hashes: Mapped[list[bytes]] = mapped_column(ARRAY(LargeBinary), default=list)
     sso_issuer: Mapped[str | None]
     sso_subject: Mapped[str | None]
+    daily_cap: Mapped[int | None] = mapped_column(BigInteger)
 
     # With `is_active`, the attributes that Flask-Login requires of a user.
     is_authenticated = True

@@ -12,6 +12,7 @@ from webapp.ledger.refusals import translating_refusals
 NOTE_USE_EVERY_SECONDS = 60
 
 _ACTOR = "office.token_actor(%(digest)s, %(scope)s)"
+_UNCAPPED_ACTOR = "office.token_actor(%(digest)s, %(scope)s, p_uncapped => true)"
 _UPDATE_LAST_USED = """
     UPDATE office.api_token SET last_used_at = ledger.clock()
     WHERE id = (SELECT id FROM office.api_token WHERE digest = %s FOR NO KEY UPDATE SKIP LOCKED)
@@ -27,8 +28,12 @@ class Credential:
     digest: bytes
 
     def actor(self, scope: Scope) -> CheckedActor:
-        """For a ledger write, which then checks the token in its own statement."""
+        """For a ledger write that no cap counts, which checks the token in its own statement."""
         return CheckedActor(_ACTOR, {"digest": self.digest, "scope": scope.value})
+
+    def uncapped_actor(self, scope: Scope) -> CheckedActor:
+        """As `actor`, but a token with a daily cap is refused. See `caps.post_within_cap`."""
+        return CheckedActor(_UNCAPPED_ACTOR, {"digest": self.digest, "scope": scope.value})
 
     def authorize(self, connection: Connection, scope: Scope) -> str:
         """Check the token now, and return its actor."""

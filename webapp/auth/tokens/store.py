@@ -6,17 +6,18 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 
+from webapp.auth.daily_points import require_valid_cap, show_cap
 from webapp.auth.tokens.credentials import digest_of
 from webapp.auth.tokens.scopes import Scope
 from webapp.database.audit.record import Action, record
-from webapp.database.connection import Connection, fetch_all, fetch_one
+from webapp.database.connection import Connection, fetch_all, fetch_one, fetch_value
 from webapp.ledger.refusals import RefusalError, require_storable
 
 MAX_NAME_LENGTH = 80
 # Lets a person, or a scanner for leaked secrets, tell what the string is.
 _PREFIX = "pb_"
 _ID = "[0-9]{1,9}"
-_COLUMNS = "id, name, scopes, ending, created_at, created_by, last_used_at, revoked_at"
+_COLUMNS = "id, name, scopes, ending, created_at, created_by, last_used_at, revoked_at, daily_cap"
 _TOKENS = f"SELECT {_COLUMNS} FROM office.api_token"
 
 
@@ -30,6 +31,11 @@ class Token:
     created_by: str
     last_used_at: datetime | None
     revoked_at: datetime | None
+    daily_cap: int | None = None
+
+    @property
+    def actor(self) -> str:
+        return f"token:{self.id}"
 
 
 def create_token(
@@ -39,20 +45,22 @@ def create_token(
     *,
     actor: str,
     reference: str | None = None,
+    daily_cap: int | None = None,
 ) -> tuple[Token, str]:
     """The token and its secret, which is not stored. Names may repeat, as during rotation."""
     name = _parse_name(name)
     if not scopes:
         raise RefusalError("scope_required", "Choose at least one thing that the token may do.")
+    require_valid_cap(daily_cap)
     secret = _PREFIX + secrets.token_hex(32)
     insert = f"""
         INSERT INTO office.api_token
-            (name, scopes, digest, ending, reference, created_by, created_at)
-        VALUES (%s, %s, %s, %s, %s, %s, ledger.clock())
+            (name, scopes, digest, ending, reference, daily_cap, created_by, created_at)
+        VALUES (%s, %s, %s, %s, %s, %s, %s, ledger.clock())
         ON CONFLICT (reference) DO NOTHING RETURNING {_COLUMNS}
     """
     in_order = [scope.value for scope in Scope if scope in scopes]
-    values = [name, in_order, digest_of(secret), secret[-4:], reference, actor]
+    values = [name, in_order, digest_of(secret), secret[-4:], reference, daily_cap, actor]
     with connection.transaction():
         if not (token := fetch_one(connection, Token, insert, values)):
             raise RefusalError(
@@ -62,6 +70,20 @@ def create_token(
             )
         record(connection, actor, Action.CREATE_TOKEN, _describe(token))
     return token, secret
+
+
+def set_daily_cap(connection: Connection, token: Token, cap: int | None, *, actor: str) -> None:
+    """None removes it. It applies from the token's next call."""
+    require_valid_cap(cap)
+    with connection.transaction():
+        query = "SELECT daily_cap FROM office.api_token WHERE id = %s FOR NO KEY UPDATE"
+        if (before := fetch_value(connection, query, [token.id])) == cap:
+            return
+        connection.execute(
+            "UPDATE office.api_token SET daily_cap = %s WHERE id = %s", [cap, token.id]
+        )
+        change = f"daily cap: {show_cap(before)} → {show_cap(cap)}"
+        record(connection, actor, Action.EDIT_TOKEN, f"{token.name} (token {token.id}): {change}")
 
 
 def revoke_token(connection: Connection, token: Token, *, actor: str) -> None:
@@ -114,4 +136,5 @@ def _parse_name(text: str) -> str:
 
 
 def _describe(token: Token) -> str:
-    return f"{token.name} (token {token.id}): {', '.join(token.scopes)}"
+    cap = "" if token.daily_cap is None else f"; daily cap: {show_cap(token.daily_cap)}"
+    return f"{token.name} (token {token.id}): {', '.join(token.scopes)}{cap}"

@@ -49,6 +49,7 @@ class Action(StrEnum):
     ISSUE_RESET_LINK = "staff.reset_link", "Issued a reset link"
     CHANGE_SECOND_FACTOR = "staff.second_factor", "Changed two-step sign-in"
     CREATE_TOKEN = "token.create", "Created an API token"
+    EDIT_TOKEN = "token.edit", "Changed an API token"
     REVOKE_TOKEN = "token.revoke", "Revoked an API token"
     SET_VALUATION = "finance.valuation", "Set a valuation"
     CLOSE_MONTH = "finance.close", "Closed a month"

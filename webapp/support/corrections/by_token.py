@@ -1,9 +1,10 @@
-"""Corrections by an API token. They need no preview or approval, and leave no receipt."""
+"""Corrections by an API token. They have no preview, approval or receipt, only a daily cap."""
 
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, cast
 
+from webapp.auth.tokens.caps import count_against_cap
 from webapp.database.connection import Connection
 from webapp.ledger.operations import Cancelled, Extended, Granted, Posted, Revoked
 from webapp.support.corrections.kinds import Kind
@@ -21,6 +22,8 @@ class Corrector:
     def post(self, kind: Kind, **details: Any) -> Posted:
         with self.connection.transaction():
             written = write(self.connection, kind, self.member, self.actor, **details)
+            if not written.result.replayed:
+                count_against_cap(self.connection, self.actor, written.points)
             written.audit(self.connection)
         return written.result
 

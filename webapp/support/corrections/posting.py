@@ -5,10 +5,10 @@ Each step holds the member's lock from its check to its write, so nothing can ch
 
 from dataclasses import dataclass, replace
 
+from webapp.auth import four_eyes
 from webapp.database.audit.record import Action, record
 from webapp.database.connection import Connection
 from webapp.ledger.members import lock_member
-from webapp.ledger.programme import read_programme
 from webapp.ledger.refusals import RefusalError
 from webapp.support.corrections import records
 from webapp.support.corrections.effects import Correction, Effect, preview, write_with_effect
@@ -22,12 +22,16 @@ class Submitted:
     is_repeat: bool
 
 
+def reason_to_wait(
+    connection: Connection, correction: Correction, effect: Effect, actor: str
+) -> str | None:
+    """For a preview: why `submit` would queue the correction, or None."""
+    return four_eyes.reason_to_wait(connection, actor, effect.points, member=correction.member)
+
+
 def needs_approval(connection: Connection, member: str, effect: Effect) -> bool:
-    """The day's corrections count together, so splitting a large one does not get round it."""
-    threshold = read_programme(connection).approval_threshold
-    if threshold is None:
-        return False
-    return records.unapproved_points_today(connection, member) + effect.points > threshold
+    """By the threshold alone. `reason_to_wait` also knows the person's daily cap."""
+    return four_eyes.reason_to_wait(connection, "", effect.points, member=member) is not None
 
 
 def seal(connection: Connection, member: str, effect: Effect) -> str:
@@ -57,7 +61,7 @@ def submit(connection: Connection, correction: Correction, actor: str, seen: str
                 "Nothing has been posted yet: this member has had another correction since your"
                 " preview. Confirm again if this one is still needed.",
             )
-        if needs_approval(connection, correction.member, effect):
+        if four_eyes.admit(connection, actor, effect.points, member=correction.member):
             record_id = records.add_record(connection, correction, effect, actor, entry_id=None)
             _audit(connection, actor, Action.REQUEST, record_id, correction, effect.points)
         else:
@@ -73,8 +77,7 @@ def approve(
     """Post a waiting correction, if the ledger still allows it and its effect is the one shown."""
     with connection.transaction():
         request = _lock_waiting(connection, record_id)
-        if actor == request.requested_by:
-            raise RefusalError("own_request", "Someone else has to approve your own request.")
+        four_eyes.require_may_approve(actor, request.requested_by)
         correction, requester = request.correction, request.requested_by
         _confirmed_effect(connection, correction, requester, previewed)
         written, effect = write_with_effect(connection, correction, requester)
@@ -86,20 +89,14 @@ def approve(
 def reject(connection: Connection, record_id: int, actor: str, note: str | None) -> None:
     with connection.transaction():
         request = _lock_waiting(connection, record_id)
-        if actor == request.requested_by:
-            raise RefusalError("own_request", "This is your own request. Withdraw it instead.")
-        if not note:
-            raise RefusalError(
-                "note_required", "Say why, so that the requester can tell the customer."
-            )
+        four_eyes.require_may_reject(actor, request.requested_by, note)
         _decide(connection, request, Status.REJECTED, Action.REJECT, actor, note)
 
 
 def withdraw(connection: Connection, record_id: int, actor: str) -> None:
     with connection.transaction():
         request = _lock_waiting(connection, record_id)
-        if actor != request.requested_by:
-            raise RefusalError("not_own_request", "Only the requester can withdraw a request.")
+        four_eyes.require_may_withdraw(actor, request.requested_by)
         _decide(connection, request, Status.WITHDRAWN, Action.WITHDRAW, actor, None)
 
 

@@ -108,15 +108,6 @@ def latest_by(connection: Connection, actor: str, limit: int) -> list[Record]:
     return _select(connection, "WHERE requested_by = %s ORDER BY id DESC LIMIT %s", [actor, limit])
 
 
-def unapproved_points_today(connection: Connection, member: str) -> int:
-    """The size of a member's corrections today that nobody approved, whoever posted them."""
-    query = f"""
-        SELECT sum((effect ->> 'points')::bigint) FROM office.correction
-        WHERE user_id = %s AND status = 'posted' AND decided_by IS NULL AND {_TODAY}
-    """
-    return int(fetch_value(connection, query, [member]) or 0)
-
-
 def add_record(
     connection: Connection, correction: Correction, effect: Effect, actor: str, entry_id: int | None
 ) -> int:

@@ -96,7 +96,6 @@ def _draft(
     context = {
         "subject": subject,
         "target": target,
-        "threshold": programme.approval_threshold,
         **_preview(subject, form, target_id),
     }
     if htmx.wants_fragment():
@@ -133,7 +132,7 @@ def _preview(
         "shown": None,
         "seen": "",
         "problem": None,
-        "needs_approval": False,
+        "reason_to_wait": None,
     }
     for field in form.particulars:
         if field.process_errors:
@@ -153,5 +152,7 @@ def _preview(
     return nothing | {
         "shown": EffectView.of(subject, form.kind, effect),
         "seen": seen,
-        "needs_approval": posting.needs_approval(connection(), subject.member.id, effect),
+        "reason_to_wait": posting.reason_to_wait(
+            connection(), correction, effect, signed_in().actor
+        ),
     }
