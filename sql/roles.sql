@@ -27,7 +27,7 @@ LANGUAGE sql IMMUTABLE AS $$
         ('ledger.settings',
             'UPDATE (time_zone, currency, default_expiry_months, closed_through, archived_through)', 'SELECT'),
         -- No names or addresses for reports: erasing them here would not reach a BI tool's copies.
-        ('ledger.member',            'UPDATE (name, email)',
+        ('ledger.member',            'UPDATE (name, email, phone)',
             'SELECT (user_id, balance, next_expiry, last_entry_at, last_withdraw_at)'),
 
         ('office.migration',         NULL, NULL),
@@ -44,6 +44,7 @@ LANGUAGE sql IMMUTABLE AS $$
         ('office.api_token',         'INSERT, UPDATE (last_used_at, revoked_at, daily_cap)', NULL),
         ('office.daily_points',      'INSERT, UPDATE', NULL),
         ('office.correction',        'INSERT, UPDATE', NULL),
+        ('office.member_note',       'INSERT, UPDATE (text)', NULL),
         ('office.check_run',         'INSERT, UPDATE', NULL),
         ('office.check_result',      'INSERT, UPDATE', NULL),
         ('office.close_run',         'INSERT, UPDATE', NULL),

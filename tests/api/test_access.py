@@ -8,6 +8,8 @@ from webapp.auth.tokens.store import find_token, revoke_token
 VALID_BODIES = {
     "grants": {"points": 1},
     "spends": {"points": 1},
+    "notes": {"text": "Rang twice"},
+    "remove": {},
     "cancel": {"reason": "Back"},
     "revoke": {"reason": "Slip"},
     "extend": {"reason": "Ill", "expires_on": "2040-01-01"},
@@ -19,6 +21,9 @@ SCOPES = {
     ("POST", "/members/1/grants/1/extend"): Scope.CORRECTIONS,
     ("POST", "/members/1/grants/1/revoke"): Scope.CORRECTIONS,
     ("POST", "/members/1/spends/1/cancel"): Scope.CORRECTIONS,
+    ("GET", "/members/1/notes"): Scope.MEMBERS,
+    ("POST", "/members/1/notes"): Scope.MEMBERS,
+    ("POST", "/members/1/notes/1/remove"): Scope.MEMBERS,
     ("GET", "/entries"): Scope.READ,
     ("GET", "/integrity"): Scope.READ,
     ("GET", "/members/1"): Scope.READ,

@@ -40,6 +40,7 @@ def test_no_generated_request_gets_a_500_or_an_answer_off_the_schema(
     books.grant(1000, "2025-03-31")
     known = {"member": "M1", "grant_id": str(books.grant(10**12, "2025-12-31").id)}
     known |= {"spend_id": str(books.spend(10**11).id), "points": 7, "expires_on": "2026-06-30"}
+    known["note_id"] = shop.post("/members/M1/notes", text="Rang twice").json["id"]
     books.on("2025-04-05").grant(10**6, "9999-12-31")
     pointbook("check")
     pointbook("valuation", "set", "--from", "2025-01-01", "--point-value", "0.01")

@@ -89,6 +89,6 @@ def test_the_docs_page_is_public_and_needs_no_other_site(app):
             assert re.match(r"/\w", target)
             with client.get(target) as response:
                 assert response.status_code == 200
-    assert len(html.select(".call")) == len(openapi.document()["paths"])
+    assert len(html.select(".call")) == json.dumps(openapi.document()).count('"operationId"')
     fields = [name.text for name in html.select("#call-cancel .fields p:first-child code")]
     assert {"spend_id", "Idempotency-Key", "grace_days", "lapsed", "grant_id"} <= set(fields)

@@ -42,6 +42,7 @@ def test_a_member_has_details_and_a_stranger_has_nothing(shop, books):
     tell_story(books)
     books.name("Test Member", "member@example.com")
     assert shop.get("/members/M1").json == {
+        "phone": None,
         "id": "M1",
         "name": "Test Member",
         "email": "member@example.com",

@@ -1,4 +1,8 @@
+import pytest
+
 from tests.helpers.stories import split_spend
+from webapp.ledger.details import edit_details
+from webapp.ledger.members import get_member
 
 
 def test_an_edited_name_is_found_by_search(books, support):
@@ -9,9 +13,54 @@ def test_an_edited_name_is_found_by_search(books, support):
     assert support.get("/members?q=sato").rows("Members found")[0][2] == "aiko@example.com"
 
 
+def test_a_phone_number_is_kept_as_typed_and_out_of_the_audit_log(books, connection, support):
+    split_spend(books)
+    form = support.get("/members/M1/edit")
+    refused = form.submit("Save", phone="090 or 080")
+    assert ("not a phone number" in refused.text(".error"), refused.value("phone")) == (
+        True,
+        "090 or 080",
+    )
+    assert (
+        form.submit("Save", phone=" +81 90-1234-5678")
+        .text(".heading p")
+        .endswith("· +81 90-1234-5678")
+    )
+    logged = "SELECT detail FROM office.audit_log WHERE action = 'member.edit'"
+    assert connection.execute(logged).fetchall() == [("phone number",)]
+    edit_details(connection, "M1", "Aiko", None, "a program written for 0.1.0")
+    assert get_member(connection, "M1").phone == "+81 90-1234-5678"
+
+
+@pytest.mark.parametrize(
+    ("typed", "shared"),
+    [
+        ({"email": "AIKO@example.com"}, "e-mail address"),
+        ({"phone": "09012345678"}, "phone number"),
+        (
+            {"email": "aiko@example.com", "phone": "090 1234 5678"},
+            "e-mail address and phone number",
+        ),
+    ],
+)
+def test_a_shared_detail_is_warned_of_on_saving_and_on_both_pages(books, support, typed, shared):
+    split_spend(books)
+    books.of("M2").grant(5)
+    assert (
+        not support.get("/members/M1/edit")
+        .submit("Save", phone="+81 90-1234-5678")
+        .texts("#duplicates")
+    )
+    saved = support.get("/members/M2/edit").submit("Save", **typed)
+    assert "another member has some of the same" in saved.text(".notice")
+    assert f"(M1) has the same {shared}." in saved.text("#duplicates")
+    assert f"Member M2 has the same {shared}." in saved.follow("(M1)").text("#duplicates")
+
+
 def test_erasing_leaves_the_ledger_whole_and_the_details_nowhere(books, connection, support):
     split_spend(books)
-    support.get("/members/M1/edit").submit("Save", email="aiko@example.org")
+    support.get("/members/M1/edit").submit("Save", email="aiko@example.org", phone="090-1234-5678")
+    support.get("/members/M1/notes/new").submit("Add the note", text="Aiko prefers a call")
     support.download("/members/M1/statement.csv")
     before = books.row_counts(), books.buckets()
     page = support.get("/members/M1/edit").follow("Erase").submit("Erase name")
@@ -24,7 +73,9 @@ def test_erasing_leaves_the_ledger_whole_and_the_details_nowhere(books, connecti
     )
     for (table,) in tables.fetchall():
         assert (
-            connection.execute(f"SELECT * FROM {table} t WHERE t::text ~* 'aiko|tanaka'").fetchall()
+            connection.execute(
+                f"SELECT * FROM {table} t WHERE t::text ~* 'aiko|tanaka|090-1234'"
+            ).fetchall()
             == []
         )
 

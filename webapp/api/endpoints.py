@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial, wraps
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import psycopg
 from flask import Response, current_app, jsonify
@@ -22,12 +22,17 @@ from webapp.database import read_only
 from webapp.database.connection import Connection, snapshot
 from webapp.database.replica.origin import ReadOrigin
 from webapp.database.replica.routing import Replica, read_from
-from webapp.ledger.operations import Posted
 from webapp.ledger.refusals import RefusalError
 from webapp.ops.monitoring.middleware import record_read_origin
 
+
+class Written(Protocol):
+    @property
+    def replayed(self) -> bool: ...
+
+
 Read: TypeAlias = Callable[..., object]
-Write: TypeAlias = Callable[..., Posted]
+Write: TypeAlias = Callable[..., Written]
 
 _NO_QUERY = NoQuery()
 
@@ -59,6 +64,7 @@ class EndpointGroup:
         answer: type[Schema],
         query: type[Schema] = NoQuery,
         refusals: Sequence[str] = (),
+        scope: Scope = Scope.READ,
     ) -> Callable[[Read], Read]:
         """The view gets a connection that sees one snapshot, and the path's and query's values.
 
@@ -70,7 +76,7 @@ class EndpointGroup:
             @wraps(view)
             def respond(**ids: Any) -> Response:
                 with _caller() as caller:
-                    caller.token.authorize(caller.connection, Scope.READ)
+                    caller.token.authorize(caller.connection, scope)
                     run_view = partial(view, **ids, **parsing.read_query(request_schema))
                     replica = _backend().replica if isinstance(response_schema, Report) else None
                     found = read_from(
@@ -78,8 +84,8 @@ class EndpointGroup:
                     )
                 return jsonify(found)
 
-            operation = describe_read(view.__name__, query, answer, refusals)
-            self._add("GET", path, Scope.READ, respond, operation)
+            operation = describe_read(view.__name__, query, answer, refusals, scope)
+            self._add("GET", path, scope, respond, operation)
             return view
 
         return declare

@@ -4,13 +4,15 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 import psycopg
 
 from webapp.database.connection import Connection
-from webapp.ledger.operations import Posted
 from webapp.ledger.references import is_reference_used
 from webapp.ledger.refusals import RefusalError
+
+Result = TypeVar("Result")
 
 # A string of RFC 9651, but not held to ASCII, since a reference is not.
 _QUOTED = re.compile(r'"((?:[^"\\]|\\["\\])*)"')
@@ -31,13 +33,18 @@ def unquote(key: str) -> str:
     return _ESCAPE.sub(r"\1", quoted[1]) if quoted else key
 
 
+def plain_reference(reference: str | QuotedKey | None) -> str | None:
+    """For a call that is newer than release 0.1.0, and so has stored no quotes."""
+    return reference.reference if isinstance(reference, QuotedKey) else reference
+
+
 def post_once(
     connection: Connection,
     member: str,
     kind: str,
     key: QuotedKey,
-    post: Callable[..., Posted],
-) -> Posted:
+    post: Callable[..., Result],
+) -> Result:
     """Call `post` with the key's `reference`, unless the member has an entry with its quotes.
 
     It posts first and looks second. Only a write takes the lock of a member who is new, and only

@@ -8,6 +8,7 @@ from marshmallow import Schema, fields, pre_load, validate
 
 from webapp.api.fields import Day, QueryNumber, Text, WholeNumber, points_field, reference_field
 from webapp.api.pagination import Cursor
+from webapp.ledger.notes import MAX_NOTE_LENGTH
 from webapp.ledger.values import CATEGORIES
 
 
@@ -56,6 +57,15 @@ class ExtendBody(_CorrectionBody):
     expires_on = Day("The new last valid day, after the present one.", required=True)
 
 
+class NoteBody(Schema):
+    text = Text("What the next agent should know.", least=1, most=MAX_NOTE_LENGTH, required=True)
+    reference = reference_field()
+
+
+class RemoveNoteBody(Schema):
+    reference = reference_field()
+
+
 class NoQuery(Schema):
     pass
 
@@ -79,6 +89,10 @@ class _PageQuery(Schema):
 
 class HistoryQuery(_PageQuery):
     cursor = Cursor(str, date, int)
+
+
+class NotesQuery(_PageQuery):
+    cursor = Cursor(int)
 
 
 class ReferenceQuery(_PageQuery):

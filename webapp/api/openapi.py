@@ -10,13 +10,14 @@ from marshmallow import Schema
 from marshmallow.fields import Field
 
 from webapp import __version__
-from webapp.api import members, reports, writes
+from webapp.api import members, notes, reports, writes
 from webapp.api.inputs import AsOfQuery
 from webapp.api.openapi_operations import SECURITY_SCHEME
 from webapp.api.routing import CONVERTERS, ENTRY_ID
 
 BLUEPRINTS = tuple(
-    group.blueprint for group in (writes.points, writes.corrections, members.calls, reports.calls)
+    group.blueprint
+    for group in (writes.points, writes.corrections, members.calls, notes.calls, reports.calls)
 )
 
 _PATH_PARAMETERS = {
@@ -29,7 +30,7 @@ _PATH_PARAMETERS = {
     "entry": {
         "type": "string",
         "pattern": f"^{ENTRY_ID}$",
-        "description": "The `id` that Pointbook gave the entry.",
+        "description": "The `id` that Pointbook gave it.",
     },
 }
 

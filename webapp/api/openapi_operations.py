@@ -44,9 +44,13 @@ _IDEMPOTENCY_KEY_HEADER = {
 
 
 def describe_read(
-    name: str, query: type[Schema], answer: type[Schema], refusals: Iterable[str]
+    name: str,
+    query: type[Schema],
+    answer: type[Schema],
+    refusals: Iterable[str],
+    scope: Scope = Scope.READ,
 ) -> dict[str, Any]:
-    operation = _describe(name, Scope.READ, {200: _json("OK.", answer)}, refusals)
+    operation = _describe(name, scope, {200: _json("OK.", answer)}, refusals)
     return operation | {"parameters": [{"in": "query", "schema": query}]}
 
 
@@ -58,7 +62,7 @@ def describe_write(
         200: _json("Posted earlier, with this reference. Nothing was written now.", answer),
     }
     operation = _describe(name, scope, responses, [*refusals, *_WRITE_ERRORS])
-    request_body = _json("The entry to post.", body) | {"required": True}
+    request_body = _json("What to write.", body) | {"required": True}
     return operation | {"parameters": [_IDEMPOTENCY_KEY_HEADER], "requestBody": request_body}
 
 

@@ -22,6 +22,7 @@ PROBLEMS = {
     "unknown_member": (404, "No such member"),
     "unknown_spend": (404, "No such spend"),
     "unknown_grant": (404, "No such grant"),
+    "unknown_note": (404, "No such note"),
     "method_not_allowed": (405, "Wrong method"),
     "insufficient_points": (409, "Not enough points"),
     "reference_conflict": (409, "The reference is taken"),

@@ -131,6 +131,7 @@ class Member(_Answer):
     id = _text("The member's id.")
     name = _text("The member's name.", allow_none=True)
     email = _text("The member's e-mail address.", allow_none=True)
+    phone = _text("The member's phone number, as it was typed.", allow_none=True)
     balance = _number("The points that can be spent now.")
     next_expiry = _field(fields.Nested, "The points that expire first.", Bucket, allow_none=True)
 
@@ -177,6 +178,22 @@ class History(_Page):
 
 class Entries(_Page):
     items = _list(Entry, "In the order of member and id.")
+
+
+class Note(_Answer):
+    id = _text("The note's id.")
+    member = _text("The id of the member that it was written on.")
+    text = _text("What it says. Null once it is removed.", allow_none=True)
+    actor = _text("Who wrote it, as in `token:3` or `staff:12`.")
+    created_at = _field(fields.DateTime, "When it was written, in UTC.")
+
+
+class SavedNote(Note):
+    replayed = _field(fields.Boolean, "True if an earlier call had done this.")
+
+
+class Notes(_Page):
+    items = _list(Note, "Newest first.")
 
 
 class _Period(_Answer):

@@ -5,7 +5,7 @@ from functools import partial, wraps
 from typing import Any
 
 from webapp.api import inputs, responses
-from webapp.api.endpoints import Caller, EndpointGroup, Write
+from webapp.api.endpoints import Caller, EndpointGroup, Write, Written
 from webapp.api.idempotency import QuotedKey, post_once
 from webapp.auth.tokens.caps import post_within_cap
 from webapp.auth.tokens.scopes import Scope
@@ -26,7 +26,7 @@ def _posts(kind: str) -> Callable[[Write], Write]:
 
     def decorate(view: Write) -> Write:
         @wraps(view)
-        def post(caller: Caller, member: str, **values: Any) -> Posted:
+        def post(caller: Caller, member: str, **values: Any) -> Written:
             write = partial(view, caller, member, **values)
             if isinstance(key := values.get("reference"), QuotedKey):
                 return post_once(caller.connection, member, kind, key, write)

@@ -1,17 +1,31 @@
-"""Changing a member's name and e-mail address. No entry holds either."""
+"""Changing a member's name, e-mail address and phone number. No entry holds any of them."""
+
+from dataclasses import replace
+from types import EllipsisType
 
 from webapp.database.audit.record import Action, record
 from webapp.database.connection import Connection
 from webapp.ledger.members import Member, get_member, lock_member
 
+_LABELS = {"name": "name", "email": "e-mail address", "phone": "phone number"}
+
 
 def edit_details(
-    connection: Connection, member: str, name: str | None, email: str | None, actor: str
+    connection: Connection,
+    member: str,
+    name: str | None,
+    email: str | None,
+    actor: str,
+    *,
+    phone: str | EllipsisType | None = ...,
 ) -> None:
+    """None clears a detail. The phone number stays as it is if it is left out."""
     with connection.transaction():
-        if changed := replace_details(connection, locked_member(connection, member), name, email):
+        old = locked_member(connection, member)
+        new = replace(old, name=name, email=email, phone=old.phone if phone is ... else phone)
+        if changed := replace_details(connection, old, new):
             # Which details, but never their values: the log cannot be erased.
-            record(connection, actor, Action.EDIT_MEMBER, " and ".join(changed), member=member)
+            record(connection, actor, Action.EDIT_MEMBER, " and ".join(changed), member=old.id)
 
 
 def locked_member(connection: Connection, member: str) -> Member:
@@ -19,11 +33,10 @@ def locked_member(connection: Connection, member: str) -> Member:
     return get_member(connection, member)
 
 
-def replace_details(
-    connection: Connection, old: Member, name: str | None, email: str | None
-) -> list[str]:
+def replace_details(connection: Connection, old: Member, new: Member) -> list[str]:
+    """Return the labels of the details that changed."""
     connection.execute(
-        "UPDATE ledger.member SET name = %s, email = %s WHERE user_id = %s", [name, email, old.id]
+        "UPDATE ledger.member SET name = %s, email = %s, phone = %s WHERE user_id = %s",
+        [new.name, new.email, new.phone, old.id],
     )
-    pairs = {"name": (old.name, name), "e-mail address": (old.email, email)}
-    return [label for label, (before, after) in pairs.items() if before != after]
+    return [label for name, label in _LABELS.items() if getattr(old, name) != getattr(new, name)]

@@ -1,7 +1,7 @@
 """Members: their details, and lists of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from webapp.database.connection import Connection, fetch_all, fetch_one, opened_on_cluster
 from webapp.ledger.cluster import call_on_members_node
@@ -17,6 +17,8 @@ class Member:
     id: str
     name: str | None
     email: str | None
+    # Lists of members do not read it.
+    phone: str | None = field(default=None, kw_only=True)
 
     @property
     def label(self) -> str:
@@ -35,7 +37,7 @@ def trim_member_id(text: str) -> str:
 
 def get_member(connection: Connection, member: str) -> Member:
     require_storable("member id", member)
-    query = "SELECT user_id AS id, name, email FROM ledger.member WHERE user_id = %s"
+    query = "SELECT user_id AS id, name, email, phone FROM ledger.member WHERE user_id = %s"
     found = fetch_one(connection, Member, query, [trim_member_id(member)])
     if found is None:
         raise unknown_member(member)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 from webapp.ledger.members import Member
+from webapp.ledger.values import PHONE_SEPARATOR
 
 ERASED = "[erased]"
 
@@ -11,15 +12,25 @@ _WORD = re.compile(r"[^\W_]+")
 # Not \b: a file's name joins words with underscores, and Japanese joins them with nothing.
 _WHOLE_WORD = r"(?<![a-z0-9]){}(?![a-z0-9])"
 
+_GAP = rf"(?:{PHONE_SEPARATOR}|[\u00a0\u3000\uff08\uff09\uff0d]){{0,3}}"
+# With no + or 00, digits before a space are more likely another number than a country code.
+_COUNTRY_CODE = rf"(?:[+\uff0b]|00)\d{{1,3}}{_GAP}|\d{{1,3}}[-.]?"
+# What may come before a national number: a country code, and the 0 that is dialled at home.
+_PHONE_PREFIX = rf"(?<!\d)(?:{_COUNTRY_CODE})?\(?(?:[0\uff10]{_GAP})?"
+# As many as `ledger.phone_key` has.
+_TELLING_DIGITS = 7
+
 
 def may_mention(member: Member, text: str) -> bool:
-    """It has their id, their address, or every word of their name. It errs towards yes."""
+    """It has their id, address or phone number, or every word of their name. It errs to yes."""
     folded = _fold(text)
     # A spreadsheet stores 007 as 7.
     member_id = _fold(member.id).lstrip("0") or "0"
     words = _WORD.findall(_fold(member.name or ""))
+    ending = _phone_digits(member)[-_TELLING_DIGITS:]
     return bool(
         (member.email and _fold(member.email) in folded)
+        or (ending and re.search(rf"{_GAP.join(ending)}(?!\d)", folded))
         or (words and all(word in folded for word in words))
         or (
             member_id in folded
@@ -28,14 +39,30 @@ def may_mention(member: Member, text: str) -> bool:
     )
 
 
-def redact_email(member: Member, text: str) -> str:
-    return _replace(re.escape(member.email or ""), text)
+def redact_contacts(member: Member, text: str) -> str:
+    """With a mark in place of the address and of the phone number, however that is written."""
+    text = _replace(re.escape(member.email or ""), text)
+    return (
+        re.sub(_phone_pattern(digits), ERASED, text) if (digits := _phone_digits(member)) else text
+    )
 
 
 def redact_details(member: Member, text: str) -> str:
-    """With a mark in place of the address and of the whole name."""
+    """With a mark in place of the whole name as well."""
     name = r"[\W_]*".join(_WORD.findall(member.name or ""))
-    return _replace(name, redact_email(member, text))
+    return _replace(name, redact_contacts(member, text))
+
+
+def _phone_digits(member: Member) -> str:
+    return re.sub(r"\(0\)|[^0-9]", "", _fold(member.phone or "")).lstrip("0")
+
+
+def _phone_pattern(digits: str) -> str:
+    """Up to three of the first digits may be a country code, which a mention can leave out."""
+    either_width = [f"[{digit}{chr(0xFF10 + int(digit))}]" for digit in digits]
+    longest_code = max(0, min(3, len(digits) - _TELLING_DIGITS))
+    nationals = (_GAP.join(either_width[code:]) for code in range(longest_code + 1))
+    return rf"{_PHONE_PREFIX}(?:{'|'.join(nationals)})(?!\d)"
 
 
 def _replace(pattern: str, text: str) -> str:

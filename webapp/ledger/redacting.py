@@ -8,7 +8,7 @@ from psycopg.types.json import Jsonb
 
 from webapp.database.connection import Connection
 from webapp.ledger.members import Member
-from webapp.ledger.mentions import redact_details, redact_email
+from webapp.ledger.mentions import redact_contacts, redact_details
 
 
 def redact_records(connection: Connection, member: Member) -> int:
@@ -57,7 +57,7 @@ def _redact_answers(connection: Connection, member: Member) -> int:
 
 def _without_member(member: Member, choices: dict[str, Any]) -> dict[str, Any]:
     # A name can be any word, such as Paid, so it stays in the choices that select rows.
-    cleaned: dict[str, Any] = _map_strings(choices, partial(redact_email, member))
+    cleaned: dict[str, Any] = _map_strings(choices, partial(redact_contacts, member))
     if seen := cleaned.get("seen"):
         cleaned["seen"] = {column: redact_details(member, cell) for column, cell in seen.items()}
     return cleaned

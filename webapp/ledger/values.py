@@ -1,4 +1,4 @@
-"""Limits, and parsers for typed points, dates, names and e-mail addresses."""
+"""Limits, and parsers for typed points, dates, names, e-mail addresses and phone numbers."""
 
 import re
 import unicodedata
@@ -9,12 +9,16 @@ from webapp.ledger.refusals import RefusalError, require_storable
 MAX_POINTS = 10**12
 MAX_EMAIL_LENGTH = 254
 MAX_NAME_LENGTH = 200
+MAX_PHONE_LENGTH = 40
+# What may stand between a phone number's digits. A Japanese keyboard types U+30FC for a dash.
+PHONE_SEPARATOR = r"[ ()./\-\u2010-\u2015\u2212\u30fc]"
 NEVER = date.max
 EARLIEST_DAY = date(1900, 1, 1)
 CATEGORIES = ("earned", "promotional", "goodwill", "paid")
 
 _WHOLE_NUMBER = re.compile(r"\+?([0-9]{1,30}|[0-9]{1,3}([, ][0-9]{3}){1,9})")
 _EMAIL = re.compile(r"[^@\s]+@[^@\s]+")
+_PHONE = re.compile(rf"\(?\+?(?:{PHONE_SEPARATOR}*[0-9]){{5,17}}\)?")
 _ISO_DATE = re.compile(r"([0-9]{4})[-/]([0-9]{1,2})[-/]([0-9]{1,2})")
 
 
@@ -56,6 +60,19 @@ def parse_email(text: str) -> str:
     if not (is_email(address) and address.isprintable()):
         raise RefusalError("invalid_email", f"{_quoted(text)} is not an e-mail address.")
     return address
+
+
+def parse_phone(text: str) -> str:
+    """As it was typed, without the space around it."""
+    # A number that is copied from a phone's contacts has invisible marks of text direction.
+    typed = "".join(c for c in text if unicodedata.category(c) != "Cf").strip()
+    if len(typed) > MAX_PHONE_LENGTH or not _PHONE.fullmatch(_plain(typed)):
+        raise RefusalError(
+            "invalid_phone",
+            f"{_quoted(text)} is not a phone number. Give one number of 5 to 17 digits, with no"
+            " letters, as in +81 90-1234-5678.",
+        )
+    return typed
 
 
 def parse_name(text: str) -> str | None:

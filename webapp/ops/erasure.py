@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 from webapp.database.audit.record import Action, record
 from webapp.database.connection import Connection
+from webapp.formatting import show_count
 from webapp.importing.uploads.erasing import erase_uploads
 from webapp.ledger.details import locked_member, replace_details
+from webapp.ledger.members import Member
+from webapp.ledger.notes import remove_all_notes
 from webapp.ledger.redacting import redact_records
 
 
@@ -15,16 +18,19 @@ class Erased:
 
     upload_ids: list[int]
     redacted_records: int
+    notes: int = 0
 
 
 def erase_details(connection: Connection, member: str, actor: str) -> Erased:
-    """Erase the details, and the copies of them that are outside the ledger."""
+    """Erase the details and notes, and the copies of the details that are outside the ledger."""
     with connection.transaction():
         old = locked_member(connection, member)
         # Uploads first: that waits for an import that is committing, whose records then show.
         upload_ids = erase_uploads(connection, old)
         redacted = redact_records(connection, old)
-        done = [" and ".join(replace_details(connection, old, None, None))]
+        done = [" and ".join(replace_details(connection, old, Member(old.id, None, None)))]
+        if notes := remove_all_notes(connection, old.id):
+            done.append(show_count(notes, "note"))
         done += [f"deleted upload {upload_id}" for upload_id in upload_ids]
         record(connection, actor, Action.ERASE_MEMBER, "; ".join(filter(None, done)), member=member)
-    return Erased(upload_ids, redacted)
+    return Erased(upload_ids, redacted, notes)

@@ -5,14 +5,17 @@ from datetime import date
 from typing import Any, Generic, TypeVar
 
 from flask import request
-from wtforms import Field, ValidationError
-from wtforms.widgets import DateInput, EmailInput, TextArea, TextInput
+from wtforms import Field, HiddenField, ValidationError
+from wtforms.validators import Regexp
+from wtforms.widgets import DateInput, EmailInput, TelInput, TextArea, TextInput
 
+from webapp.ledger.references import GENERATED_PREFIX, generate_reference
 from webapp.ledger.refusals import RefusalError, require_storable
 from webapp.ledger.values import (
     parse_date,
     parse_email,
     parse_name,
+    parse_phone,
     parse_points,
     parse_whole_number,
 )
@@ -67,6 +70,11 @@ class NameField(ParsedField[str]):
     parse = staticmethod(parse_name)
 
 
+class PhoneField(ParsedField[str]):
+    widget = TelInput()
+    parse = staticmethod(parse_phone)
+
+
 class PointsField(ParsedField[int]):
     parse = staticmethod(parse_points)
 
@@ -104,6 +112,14 @@ class LineField(ParsedField[str]):
 
 class ParagraphField(LineField):
     widget: Any = TextArea()
+
+
+def once_field() -> HiddenField:
+    """A reference that is made when the form is first shown, so that sending it twice acts once."""
+    is_generated = Regexp(
+        rf"{GENERATED_PREFIX}[0-9a-f]{{24}}\Z", message="The form was incomplete. Send it again."
+    )
+    return HiddenField(validators=[is_generated], default=generate_reference)
 
 
 def number_argument(argument: str) -> int | None:

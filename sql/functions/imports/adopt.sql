@@ -12,7 +12,7 @@ END $$;
 CREATE OR REPLACE FUNCTION office.stage_bare_members() RETURNS bigint LANGUAGE plpgsql AS $$
 BEGIN
     CREATE TEMPORARY TABLE adopt_member ON COMMIT DROP AS
-    SELECT min(line) AS line, user_id, NULL::text AS name, NULL::text AS email
+    SELECT min(line) AS line, user_id, NULL::text AS name, NULL::text AS email, NULL::text AS phone
     FROM pg_temp.adopt_deposit WHERE user_id IS NOT NULL GROUP BY user_id;
     RETURN (SELECT count(*) FROM pg_temp.adopt_member);
 END $$;
@@ -79,5 +79,7 @@ BEGIN
         (SELECT max(id) FROM ledger.deposit), (SELECT max(id) FROM ledger.withdraw)
     ));
     PERFORM setval(pg_get_serial_sequence('ledger.valuation', 'id'), max(id)) FROM ledger.valuation
+    HAVING count(*) > 0;
+    PERFORM setval(pg_get_serial_sequence('office.member_note', 'id'), max(id)) FROM office.member_note
     HAVING count(*) > 0;
 END $$;

@@ -117,7 +117,10 @@ BEGIN
     WHERE faults = '{}' AND (num_nonnulls(point_value, method) = 0
         OR (method IS NOT DISTINCT FROM 'proportional') <> (expected_redemption IS NOT NULL))
     UNION ALL
-    SELECT 'accounting', NULL, 'It must have one row.' FROM pg_temp.adopt_accounting HAVING count(*) <> 1;
+    SELECT 'accounting', NULL, 'It must have one row.' FROM pg_temp.adopt_accounting HAVING count(*) <> 1
+    UNION ALL
+    SELECT 'member_note', line, format('There is no member "%s".', user_id) FROM pg_temp.adopt_member_note n
+    WHERE user_id IS NOT NULL AND NOT EXISTS (SELECT FROM pg_temp.adopt_member m WHERE m.user_id = n.user_id);
 END $$;
 
 CREATE OR REPLACE FUNCTION office.check_exported_keys() RETURNS void LANGUAGE plpgsql AS $$
@@ -131,6 +134,13 @@ BEGIN
         UNION ALL
         SELECT 'valuation', line, min(line) OVER (PARTITION BY id), 'This id'
         FROM pg_temp.adopt_valuation WHERE id IS NOT NULL
+        UNION ALL
+        SELECT 'member_note', line, min(line) OVER (PARTITION BY id), 'This id'
+        FROM pg_temp.adopt_member_note WHERE id IS NOT NULL
+        UNION ALL
+        SELECT 'member_note', line, min(line) OVER (PARTITION BY user_id, reference),
+               'This reference, for the same member,'
+        FROM pg_temp.adopt_member_note WHERE reference IS NOT NULL
         UNION ALL
         SELECT table_name, line, min(line) OVER (PARTITION BY user_id, reference, kind),
                'This reference, for the same member and kind of entry,'

@@ -9,7 +9,8 @@ from tests.helpers.finance import value
 from webapp.database.connection import connect, fetch_value
 from webapp.importing.dumps import export
 from webapp.importing.dumps.tables import TABLES, TransferError
-from webapp.ledger import operations, settings
+from webapp.ledger import notes, operations, settings
+from webapp.ledger.details import edit_details
 
 CACHES = {
     "remaining",
@@ -37,7 +38,10 @@ def history(books):
     value(books, "2025-01-01", "0.8676")
     value(books, "2025-03-15", rate="0.95")
     books.connection.execute("UPDATE office.accounting SET year_starts = 4, deferral_code = '-01'")
-    books.name("=Aiko", "")
+    edit_details(books.connection, "M1", "=Aiko", "", "test", phone="+81 90-1234-5678")
+    removed = notes.add_note(books.connection, "M1", "Rang", actor="test", reference="n1")
+    notes.remove_note(books.connection, "M1", removed.id, actor="test")
+    notes.add_note(books.connection, "M1", '=Rang, "twice"\nToday', actor="test", reference="n2")
     for text in AWKWARD_TEXTS:
         books.of("+00123").grant(1, note=text)
     return books.on("2025-06-01")
@@ -82,6 +86,7 @@ def test_export_then_adopt_loses_nothing(history, folder, new_ledger, pointbook)
     )
     assert copy.spend(1).id == max(ids)[0] + 1
     value(copy, "2025-06-01", "1")
+    assert notes.add_note(copy.connection, "M1", "Moved", actor="test").id == 3
 
 
 def test_an_export_is_not_mixed_with_another_ledgers_valuations(folder, new_ledger):
@@ -139,7 +144,7 @@ def test_an_export_is_one_snapshot_and_is_audited(books, database_url, tmp_path,
 def test_an_export_is_private_and_overwrites_nothing(folder, pointbook):
     assert {path.stat().st_mode & 0o777 for path in folder.iterdir()} == {0o600}
     again = pointbook("export", folder)
-    assert (again.exit_code, len(list(folder.iterdir()))) == (1, 8)
+    assert (again.exit_code, len(list(folder.iterdir()))) == (1, 9)
     assert "is not empty" in again.stderr
 
 
@@ -160,6 +165,9 @@ EDITS = [
     ("ledger", "member_rows,2", "member_rows,3", "member.csv: It has 2 rows, but"),
     ("member", "M1,", "M2,", 'withdraw.csv, line 2: There is no member "M1"'),
     ("member", "'+00123", "M1", "member.csv, line 3: This member is also on line 2"),
+    ("member_note", "\n2,M1", "\n2,M9", 'member_note.csv, line 3: There is no member "M9"'),
+    ("member_note", "\n2,M1", "\n1,M1", "member_note.csv, line 3: This id is also on line 2"),
+    ("member_note", ",n2,", ",n1,", "member_note.csv, line 3: This reference"),
     ("deposit", ",g2,", ",g1,", "deposit.csv, line 3: This reference"),
     ("deposit", ",paid,", ",free,", "category must be one of earned"),
     ("deposit", "\n2,M1,", "\n4,M1,", "The id 4 is also that of a grant"),
@@ -188,6 +196,8 @@ def test_an_export_that_was_changed_or_cut_short_is_refused(folder, new_ledger):
         result = run("adopt", folder)
         assert (result.exit_code, message in result.stderr) == (1, True), (message, result.stderr)
         path.write_bytes(original)
+    (folder / "member_note.csv").unlink()
+    assert "Add member_note.csv" in run("adopt", folder).stderr
     (folder / "ledger.csv").unlink()
     assert "did not finish" in run("adopt", folder).stderr
     assert not any(copy.row_counts().values())

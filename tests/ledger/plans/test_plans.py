@@ -27,8 +27,9 @@ SMALL_RANGES = """
     REINDEX INDEX ledger.deposit_withdraw_posted
 """
 MEMBERS_WITHOUT_ENTRIES = """
-    INSERT INTO ledger.member (user_id, name, email)
-    SELECT 'x' || n, 'Xx', 'x' || n || '@example.com' FROM generate_series(1, 15000) n;
+    INSERT INTO ledger.member (user_id, name, email, phone)
+    SELECT 'x' || n, 'Xx', 'x' || n || '@example.com', '090' || 10000000 + n
+    FROM generate_series(1, 15000) n;
     SELECT gin_clean_pending_list('ledger.member_search');
     ANALYZE ledger.member
 """
@@ -47,7 +48,7 @@ MOST = 0.5
 # Pages that read no entries, or whose work is to read many.
 NOT_MEASURED = {"static", "auth", "sso", "two_step", "staff", "tokens", "settings", "help"}
 NOT_MEASURED |= {"probes", "imports", "receipts", "closing.show", "integrity.show"}
-NOT_MEASURED |= {"journal.accounting", "details", "closing.progress"}
+NOT_MEASURED |= {"journal.accounting", "details", "notes", "closing.progress"}
 
 
 @pytest.fixture(scope="module")
@@ -119,6 +120,10 @@ def test_no_page_scans_a_ledger_table(bench, client, scanned_by):
         for (address,) in pages.pick_addresses(bench, 1).values()
     }
     assert {address: tables for address, tables in scans.items() if tables} == {}
+
+
+def test_duplicates_are_found_by_index(client, scanned_by):
+    assert scanned_by(lambda: visit(client, "/members/x7")) == {}
 
 
 def test_no_write_scans_a_ledger_table(bench, scanned_by):

@@ -39,6 +39,8 @@ class Action(StrEnum):
     WITHDRAW = "approval.withdraw", "Withdrew a request"
     EDIT_MEMBER = "member.edit", "Edited a member"
     ERASE_MEMBER = "member.erase", "Erased personal details"
+    ADD_NOTE = "member.note_add", "Added a note"
+    REMOVE_NOTE = "member.note_remove", "Removed a note"
     SIGN_IN = "login.sign_in", "Signed in"
     FAIL_SIGN_IN = "login.fail", "Failed to sign in"
     SIGN_OUT = "login.sign_out", "Signed out"

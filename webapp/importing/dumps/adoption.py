@@ -17,6 +17,7 @@ from webapp.importing.dumps.tables import (
     ALLOCATION,
     DEPOSIT,
     MEMBER,
+    NOTE,
     TABLES,
     VALUATION,
     WITHDRAW,
@@ -84,7 +85,7 @@ def adopt(
         connection.execute("SELECT office.begin_adoption()")
         rows = {}
         for table in TABLES if dump.manifest else (DEPOSIT, WITHDRAW, ALLOCATION):
-            on_step(f"Reading {dump.files[table.name].name}")
+            on_step(f"Reading {table.name}")
             rows[table.name] = stage(connection, dump, table)
 
         on_step("Checking")
@@ -226,7 +227,7 @@ def _write(connection: Connection, dump: Dump, on_step: Callable[[str], None]) -
     tables = [MEMBER, WITHDRAW, DEPOSIT, ALLOCATION]
     if dump.manifest:
         connection.execute(f"DELETE FROM {ACCOUNTING.full_name}")
-        tables += [VALUATION, ACCOUNTING]
+        tables += [VALUATION, ACCOUNTING, NOTE]
     for table in tables:
         on_step(f"Writing {table.name}")
         values = {

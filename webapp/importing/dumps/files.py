@@ -48,7 +48,8 @@ class Dump:
 
     def columns_read(self, table: Table) -> Sequence[str]:
         if self.manifest:
-            return table.column_names
+            titles = self.files[table.name].titles
+            return [one.name for one in table.columns if not one.is_added or one.name in titles]
         # Ignoring a soft delete would count a cancelled spend as spent.
         is_soft_deleted = table is WITHDRAW and "cancelled_at" in self.files[table.name].titles
         return [*table.bare_columns, *["cancelled_at"] * is_soft_deleted]
@@ -128,14 +129,16 @@ def _table_in(file: DumpFile) -> Table | None:
 
 def _require_complete(dump: Dump) -> None:
     deposits = dump.files.get(DEPOSIT.name)
-    if not dump.manifest and deposits and {*DEPOSIT.column_names} <= {*deposits.titles}:
+    always_exported = {column.name for column in DEPOSIT.columns if not column.is_added}
+    if not dump.manifest and deposits and always_exported <= {*deposits.titles}:
         raise TransferError(
             f"This is a Pointbook export without its {manifest.FILE_NAME}. Give the whole folder."
             " If the folder has none, the export did not finish."
         )
     for table in TABLES:
         file = dump.files.get(table.name)
-        if not (dump.manifest or table.bare_columns):
+        is_expected = table.name in dump.manifest.rows if dump.manifest else table.bare_columns
+        if not (is_expected or (dump.manifest and file)):
             continue
         if file is None:
             raise TransferError(f"No file holds the table {table.name}. Add {table.file_name}.")

@@ -66,7 +66,8 @@ def _parse(values: Mapping[str, str]) -> Manifest:
         default_expiry_months=number(months, _MAX_EXPIRY_MONTHS) if values[months] else None,
         zone_rules=_parse_rules(values),
     )
-    return Manifest(settings, {table.name: number(f"{table.name}_rows") for table in TABLES})
+    counted = (t.name for t in TABLES if not t.is_added or f"{t.name}_rows" in values)
+    return Manifest(settings, {name: number(f"{name}_rows") for name in counted})
 
 
 def _rule_values(settings: Settings) -> dict[str, str | int]:

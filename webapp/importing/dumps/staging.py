@@ -17,11 +17,12 @@ _BATCH_RECORDS = 5_000
 
 def stage(connection: Connection, dump: Dump, table: Table) -> int:
     """Returns how many records the file has. A column that is not read is NULL throughout."""
-    file = dump.files[table.name]
-    cells = "".join(f', cell_{at} text COLLATE "C"' for at in range(len(file.titles)))
+    file = dump.files.get(table.name)
+    titles, read = (file.titles, dump.columns_read(table)) if file else ((), ())
+    cells = "".join(f', cell_{at} text COLLATE "C"' for at in range(len(titles)))
     connection.execute(f"CREATE TEMPORARY TABLE adopt_text (line bigint, broken text{cells})")
-    count = _copy(connection, file)
-    connection.execute(_typed_copy(table, file, dump.columns_read(table), bool(dump.manifest)))
+    count = _copy(connection, file) if file else 0
+    connection.execute(_typed_copy(table, titles, read, bool(dump.manifest)))
     connection.execute(
         "INSERT INTO pg_temp.adopt_problem"
         " SELECT %(table)s::text, line, broken FROM pg_temp.adopt_text WHERE broken IS NOT NULL"
@@ -73,10 +74,10 @@ def _record_problem(record: str, file: DumpFile) -> str | None:
     return None
 
 
-def _typed_copy(table: Table, file: DumpFile, read: Sequence[str], is_export: bool) -> str:
+def _typed_copy(table: Table, titles: Sequence[str], read: Sequence[str], is_export: bool) -> str:
     texts, values, faults = [], [], []
     for column in table.columns:
-        cell = f"cell_{file.titles.index(column.name)}" if column.name in read else "NULL::text"
+        cell = f"cell_{titles.index(column.name)}" if column.name in read else "NULL::text"
         if is_export and column.type.is_text:
             cell = f"office.unescape_cell({cell})"
         texts.append(f"{cell} AS {column.name}_text")
@@ -88,7 +89,7 @@ def _typed_copy(table: Table, file: DumpFile, read: Sequence[str], is_export: bo
     return f"""
         CREATE TEMPORARY TABLE adopt_{table.name} ON COMMIT DROP AS
         SELECT line, {", ".join(table.column_names)},
-               array_remove(ARRAY[{", ".join(faults)}], NULL) AS faults
+               array_remove(ARRAY[{", ".join(faults)}]::text[], NULL) AS faults
         FROM (
             SELECT *, {", ".join(values)} FROM (
                 SELECT line, {", ".join(texts)} FROM pg_temp.adopt_text

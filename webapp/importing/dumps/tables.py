@@ -1,10 +1,11 @@
 """The schema of a dump: its tables, columns and cell types."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from webapp.errors import PointbookError
 from webapp.ledger.kinds import DEPOSIT_KINDS, WITHDRAW_KINDS
+from webapp.ledger.notes import MAX_NOTE_LENGTH
 from webapp.ledger.values import CATEGORIES, MAX_POINTS
 from webapp.reports.money.valuations import Method
 
@@ -73,6 +74,8 @@ class Column:
     name: str
     type: CellType
     is_optional: bool = False
+    # Added after release 0.1.0, so an export may lack it. It is then NULL.
+    is_added: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,8 @@ class Table:
     schema: str = "ledger"
     # The view to export from, where some of the table's rows can be in the archive.
     view: str | None = None
+    # Added after release 0.1.0, so an export may lack it. It is then empty.
+    is_added: bool = False
 
     @property
     def full_name(self) -> str:
@@ -104,8 +109,18 @@ def _optional(**types: CellType) -> list[Column]:
     return [Column(name, cell_type, is_optional=True) for name, cell_type in types.items()]
 
 
+def _added(**types: CellType) -> list[Column]:
+    return [replace(column, is_added=True) for column in _optional(**types)]
+
+
 MEMBER = Table(
-    "member", [Column("user_id", _MEMBER), *_optional(name=_DETAIL, email=_DETAIL)], order="user_id"
+    "member",
+    [
+        Column("user_id", _MEMBER),
+        *_optional(name=_DETAIL, email=_DETAIL),
+        *_added(phone=_DETAIL),
+    ],
+    order="user_id",
 )
 DEPOSIT = Table(
     "deposit",
@@ -188,4 +203,17 @@ ACCOUNTING = Table(
     order="year_starts",
     schema="office",
 )
-TABLES = (MEMBER, DEPOSIT, WITHDRAW, ALLOCATION, VALUATION, ACCOUNTING)
+NOTE = Table(
+    "member_note",
+    [
+        Column("id", _number(1, 9 * 10**18)),
+        Column("user_id", _MEMBER),
+        Column("created_at", _TIME),
+        Column("actor", _LABEL),
+        *_optional(reference=_LABEL, text=_text(MAX_NOTE_LENGTH, shortest=1)),
+    ],
+    order="id",
+    schema="office",
+    is_added=True,
+)
+TABLES = (MEMBER, DEPOSIT, WITHDRAW, ALLOCATION, VALUATION, ACCOUNTING, NOTE)

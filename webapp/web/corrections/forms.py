@@ -4,12 +4,18 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from wtforms import HiddenField, SelectChoice, SelectField
-from wtforms.validators import InputRequired, Regexp
+from wtforms.validators import InputRequired
 
-from webapp.ledger.references import GENERATED_PREFIX, generate_reference
 from webapp.support.corrections.effects import Correction
 from webapp.support.corrections.kinds import Kind
-from webapp.web.fields import DayField, LineField, ParagraphField, PointsField, WholeNumberField
+from webapp.web.fields import (
+    DayField,
+    LineField,
+    ParagraphField,
+    PointsField,
+    WholeNumberField,
+    once_field,
+)
 from webapp.web.forms import PostedForm
 
 _NOTE_LENGTH = 2000
@@ -28,16 +34,7 @@ class CorrectionForm(PostedForm):
         max_length=_NOTE_LENGTH,
         description="For staff only. It is kept forever, so leave personal details out.",
     )
-    # Made when the form is first shown, so that sending it twice posts once.
-    once = HiddenField(
-        validators=[
-            Regexp(
-                rf"{GENERATED_PREFIX}[0-9a-f]{{24}}\Z",
-                message="The form was incomplete. Send it again.",
-            )
-        ],
-        default=generate_reference,
-    )
+    once = once_field()
     previewed = HiddenField()
 
     def __init__(self, reasons: Sequence[str], **options: Any) -> None:

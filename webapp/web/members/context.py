@@ -9,11 +9,14 @@ from flask import url_for
 
 from webapp.database.orm import connection
 from webapp.ledger import settings
+from webapp.ledger.duplicates import Duplicate, likely_duplicates
 from webapp.ledger.member_as_of import MemberAsOf
 from webapp.ledger.members import Member, get_member
 from webapp.ledger.withdraws import Withdraw
 from webapp.ops.partitioning import archived, catalogue
 from webapp.web.filters import AsOfFilter
+
+_MOST_DUPLICATES = 3
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,10 @@ class MemberContext:
     @property
     def is_live(self) -> bool:
         return self.view.as_of == self.view.today
+
+    @cached_property
+    def duplicates(self) -> list[Duplicate]:
+        return likely_duplicates(connection(), self.member, _MOST_DUPLICATES)
 
     @cached_property
     def archived_through(self) -> date | None:

@@ -10,7 +10,7 @@ from webapp.ledger.details import edit_details
 from webapp.ledger.mentions import ERASED
 from webapp.ops.erasure import Erased, erase_details
 from webapp.web.access import requires, signed_in
-from webapp.web.fields import EmailField, NameField
+from webapp.web.fields import EmailField, NameField, PhoneField
 from webapp.web.forms import PostedForm, render_form
 from webapp.web.htmx import go_to
 from webapp.web.members.context import MemberContext
@@ -21,6 +21,7 @@ blueprint = Blueprint("details", __name__, url_prefix="/members/<member:member_i
 class DetailsForm(PostedForm):
     name = NameField("Name")
     email = EmailField("E-mail address")
+    phone = PhoneField("Phone number")
 
 
 @blueprint.route("/edit", methods=["GET", "POST"])
@@ -31,9 +32,17 @@ def edit(member_id: str) -> ResponseReturnValue:
     if form.validate_on_submit():
         with transaction() as writing:
             edit_details(
-                writing, subject.member.id, form.name.data, form.email.data, signed_in().actor
+                writing,
+                subject.member.id,
+                form.name.data,
+                form.email.data,
+                signed_in().actor,
+                phone=form.phone.data,
             )
-        flash("The details are saved.", "success")
+        if MemberContext.now(member_id).duplicates:
+            flash("The details are saved, but another member has some of the same.", "warning")
+        else:
+            flash("The details are saved.", "success")
         return go_to(subject.url())
     return render_form("members/edit.html", form, subject=subject)
 
@@ -51,10 +60,14 @@ def erase(member_id: str) -> ResponseReturnValue:
 
 
 def _describe(erased: Erased) -> str:
-    sentences = ["The name and e-mail address are erased. The ledger is unchanged."]
+    sentences = ["The name, e-mail address and phone number are erased. The ledger is unchanged."]
+    if erased.notes:
+        sentences.append(f"Removed {show_count(erased.notes, 'note')}.")
     if erased.upload_ids:
         uploads = show_count(len(erased.upload_ids), "unfinished upload")
-        sentences.append(f"Deleted {uploads} that may have held them. The Imports page says so.")
+        sentences.append(
+            f"Deleted {uploads} that may have held the details. The Imports page says so."
+        )
     if erased.redacted_records:
         records = show_count(erased.redacted_records, "record")
         sentences.append(f"They now read {ERASED} in {records} of corrections or imports.")

@@ -11,6 +11,7 @@ from webapp.database.pagination import page_of
 from webapp.ledger.balances import holding_of
 from webapp.ledger.grants import grants_page
 from webapp.ledger.history import history_page
+from webapp.ledger.notes import notes_on
 from webapp.ledger.timeline import timeline
 from webapp.ops.partitioning import archived
 from webapp.support.corrections.records import waiting_for
@@ -27,6 +28,8 @@ from webapp.web.members.timeline_layout import TimeAxis
 blueprint = Blueprint("member", __name__)
 
 Context = dict[str, object]
+
+_LATEST_NOTES = 3
 
 
 def _expiry(subject: MemberContext) -> Context:
@@ -77,7 +80,12 @@ def show(member_id: str) -> ResponseReturnValue:
             f"members/sections/{name}.html", subject=subject, **_SECTIONS[name](subject)
         )
     remember_member(subject.member.id)
-    context: Context = {"waiting": waiting_for(connection(), subject.member.id)}
+    notes = notes_on(connection(), subject.member.id, limit=_LATEST_NOTES + 1)
+    context: Context = {
+        "waiting": waiting_for(connection(), subject.member.id),
+        "notes": notes[:_LATEST_NOTES],
+        "has_older_notes": len(notes) > _LATEST_NOTES,
+    }
     if form.is_valid:
         context["archived_grants"] = archived.count_grants(
             connection(), subject.view, subject.archived_through
