@@ -17,11 +17,10 @@ END $$;
 
 -- What every way of writing a number shares: its last seven digits. The ledger has no country, so
 -- it cannot tell where a country code ends. ledger.same_phone compares the rest.
+-- Its body is not a string, so that Citus sees what it calls and copies that to the workers too.
 CREATE FUNCTION ledger.phone_key(p_phone text) RETURNS text
-LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
-BEGIN
-    RETURN nullif(right(ledger.phone_digits(p_phone), 7), '');
-END $$;
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN nullif(right(ledger.phone_digits(p_phone), 7), '');
 
 -- Cut at the longest valid address, since an adopted one may be too long for an index.
 CREATE FUNCTION ledger.email_key(p_email text) RETURNS text
