@@ -52,6 +52,7 @@ LANGUAGE sql IMMUTABLE AS $$
         ('office.import_file',       'INSERT, UPDATE (name, sheet)', NULL),
         ('office.imported_row',      'INSERT, DELETE', NULL),
         ('office.import_answers',    'INSERT, UPDATE, DELETE', NULL),
+        ('office.import_request',    'INSERT, UPDATE', NULL),
         ('office.upload',            'INSERT, UPDATE, DELETE', NULL),
         ('office.upload_file',       'INSERT, UPDATE, DELETE', NULL),
         ('office.upload_chunk',      'INSERT, DELETE', NULL)

@@ -73,6 +73,7 @@ _SLOW_PATHS = (
     "tests/reports/closing/test_generated_books.py",
     "tests/test_packaging.py",
     "tests/web/proxy/",
+    "tests/web/approvals/",
     "tests/web/test_audit_and_settings.py",
     "tests/web/test_books.py",
     "tests/web/test_cancelling.py",

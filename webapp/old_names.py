@@ -112,6 +112,7 @@ MOVED = {
     "transfer": "importing.dumps",
     "transfer.dumps": "importing.dumps.files",
     "web.auth.two_step": "web.auth.two_factor",
+    "web.corrections.approvals": "web.approvals.views",
     "web.corrections.drafting": "web.corrections.form_views",
     "web.current_login:gate": "web.current_login:authenticator",
     "web.current_login:mark_browser": "web.current_login:set_device_cookie",

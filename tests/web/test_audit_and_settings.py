@@ -22,8 +22,8 @@ def busy_days(books, support, admin):
 
 def test_finance_reads_each_persons_goodwill_and_cancellations(busy_days, finance):
     assert finance.get("/audit").rows("Totals by staff member") == [
-        ["Support", "2", "30", "60", "1", "60"],
-        ["Admin", "1", "5", "0", "0", "0"],
+        ["Support", "2", "30", "60", "1", "60", "0", "0"],
+        ["Admin", "1", "5", "0", "0", "0", "0", "0"],
     ]
 
 

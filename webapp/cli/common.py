@@ -14,7 +14,7 @@ from webapp.database import server
 from webapp.database.connection import Connection, connect, connect_for_job
 from webapp.database.migrations import require_current
 from webapp.ledger.refusals import RefusalError
-from webapp.ledger.values import parse_date
+from webapp.ledger.values import parse_date, parse_whole_number
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object to standard output."
@@ -29,6 +29,21 @@ class DateType(click.ParamType[date]):
             return parse_date(value)
         except RefusalError as refusal:
             self.fail(str(refusal), param, ctx)
+
+
+class CapType(click.ParamType[int | None]):
+    name = "points"
+
+    def convert(
+        self, value: str, param: click.Parameter | None, ctx: click.Context | None
+    ) -> int | None:
+        points = parse_whole_number(value)
+        if points is None and value.lower() != "none":
+            self.fail("Give a whole number of points, or `none` for no cap.", param, ctx)
+        return points
+
+
+DAILY_CAP = CapType()
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The `staff` commands: adding an account, and resetting a password or 2FA."""
+"""The `staff` commands: adding an account, capping it, and resetting a password or 2FA."""
 
 import sys
 from collections.abc import Iterator
@@ -6,10 +6,11 @@ from contextlib import contextmanager
 
 import click
 
+from webapp.auth.daily_points import show_cap
 from webapp.auth.staff import accounts, two_factor
 from webapp.auth.staff.models import Staff
 from webapp.auth.staff.roles import Role
-from webapp.cli.common import actor, ledger_url, say
+from webapp.cli.common import DAILY_CAP, actor, ledger_url, say
 from webapp.database.orm import models_at, transaction
 from webapp.errors import PointbookError
 
@@ -27,13 +28,28 @@ def staff() -> None:
 @click.argument("email")
 @click.option("--role", required=True, type=click.Choice([role.value for role in Role]))
 @click.option("--name", help="The name shown beside this person's work.")
+@click.option("--daily-cap", type=DAILY_CAP, help="The points a day that need no second person.")
 @_password_option
-def add(email: str, role: str, name: str | None, password_stdin: bool) -> None:
+def add(
+    email: str, role: str, name: str | None, password_stdin: bool, daily_cap: int | None = None
+) -> None:
     """Give someone an account."""
     password = _read_password(password_stdin)
     with _changing_staff():
-        address = accounts.add_staff(email, Role(role), password, name, actor=actor()).email
+        person = accounts.add_staff(email, Role(role), password, name, actor=actor())
+        accounts.set_daily_cap(person, daily_cap, actor=actor())
+        address = person.email
     say(f"Added {address} as {role}.")
+
+
+@staff.command("cap")
+@click.argument("email")
+@click.argument("points", type=DAILY_CAP)
+def set_cap(email: str, points: int | None) -> None:
+    """Set the points a day that someone may move with no second person. `none` removes the cap."""
+    with _changing_staff():
+        accounts.set_daily_cap(_person(email), points, actor=actor())
+    say(f"The daily cap of {email} is now {show_cap(points)}.")
 
 
 @staff.command("password")

@@ -7,9 +7,10 @@ import click
 from rich.console import Console
 from rich.table import Column, Table
 
+from webapp.auth.daily_points import show_cap
 from webapp.auth.tokens import store
 from webapp.auth.tokens.scopes import Scope
-from webapp.cli.common import actor, json_option, open_ledger, print_json, say
+from webapp.cli.common import DAILY_CAP, actor, json_option, open_ledger, print_json, say
 from webapp.formatting import show_moment
 from webapp.ledger.settings import read_settings
 
@@ -28,11 +29,16 @@ def token() -> None:
     type=click.Choice([scope.value for scope in Scope]),
     help="What it may do. Repeat it for several. Default: all.",
 )
-def create(name: str, scopes: tuple[str, ...]) -> None:
+@click.option("--daily-cap", type=DAILY_CAP, help="The points a day that it may grant and correct.")
+def create(name: str, scopes: tuple[str, ...], daily_cap: int | None = None) -> None:
     """Print a new token. It cannot be shown again."""
     with open_ledger() as connection:
         _, secret = store.create_token(
-            connection, name, [Scope(scope) for scope in scopes or Scope], actor=actor()
+            connection,
+            name,
+            [Scope(scope) for scope in scopes or Scope],
+            actor=actor(),
+            daily_cap=daily_cap,
         )
     click.echo(secret)
 
@@ -49,13 +55,25 @@ def list_tokens(as_json: bool) -> None:
     if not tokens:
         say("There are no tokens. Make one with `pointbook token create NAME`.")
         return
-    headings = ("Id", "Name", "Ends in", "Scopes", "Last used", "Status")
+    headings = ("Id", "Name", "Ends in", "Scopes", "Last used", "Status", "Daily cap")
     table = Table(*(Column(text, overflow="fold") for text in headings), box=None, pad_edge=False)
     for one in tokens:
         used = show_moment(one.last_used_at, zone) if one.last_used_at else "never"
         status = "revoked" if one.revoked_at else "active"
-        table.add_row(str(one.id), one.name, one.ending, ", ".join(one.scopes), used, status)
+        scopes, cap = ", ".join(one.scopes), show_cap(one.daily_cap)
+        table.add_row(str(one.id), one.name, one.ending, scopes, used, status, cap)
     Console(markup=False, emoji=False, highlight=False).print(table)
+
+
+@token.command("cap")
+@click.argument("id_or_name")
+@click.argument("points", type=DAILY_CAP)
+def set_cap(id_or_name: str, points: int | None) -> None:
+    """Set the points a day that a token may grant and correct. `none` removes the cap."""
+    with open_ledger() as connection:
+        found = store.identify_token(connection, id_or_name)
+        store.set_daily_cap(connection, found, points, actor=actor())
+    say(f"The daily cap of token {found.id}, {found.name}, is now {show_cap(points)}.")
 
 
 @token.command()

@@ -41,6 +41,11 @@ class Totals:
     rows: Counter[Kind] = field(default_factory=Counter)
     points: Counter[Kind] = field(default_factory=Counter)
 
+    @property
+    def size(self) -> int:
+        """The points moved either way, as the four-eyes rule and the audit log count them."""
+        return self.points.total()
+
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Totals":
         return cls(Counter(stored["rows"]), Counter(stored["points"]))

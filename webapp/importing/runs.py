@@ -142,5 +142,5 @@ def finish(
         ],
     )
     detail = f"Import {outcome.run_id}: {show_count(outcome.imported, 'row')}"
-    record(connection, actor, Action.IMPORT, detail)
+    record(connection, actor, Action.IMPORT, detail, points=outcome.totals.size)
     connection.execute("SELECT office.end_import()")

@@ -13,7 +13,7 @@ from webapp.ledger.mentions import redact_contacts, redact_details
 
 def redact_records(connection: Connection, member: Member) -> int:
     """Return how many records were changed."""
-    steps = (_redact_corrections, _redact_file_names, _redact_answers)
+    steps = (_redact_corrections, _redact_import_requests, _redact_file_names, _redact_answers)
     return sum(step(connection, member) for step in steps)
 
 
@@ -25,6 +25,17 @@ def _redact_corrections(connection: Connection, member: Member) -> int:
         if (cleaned := _map_strings(notes, partial(redact_details, member))) != notes
     ]
     update = "UPDATE office.correction SET note = %s, decision_note = %s WHERE id = %s"
+    return _save(connection, update, changed)
+
+
+def _redact_import_requests(connection: Connection, member: Member) -> int:
+    query = "SELECT id, note, decision_note FROM office.import_request"
+    changed = [
+        [*cleaned, request_id]
+        for request_id, *notes in connection.execute(query)
+        if (cleaned := _map_strings(notes, partial(redact_details, member))) != notes
+    ]
+    update = "UPDATE office.import_request SET note = %s, decision_note = %s WHERE id = %s"
     return _save(connection, update, changed)
 
 

@@ -26,7 +26,7 @@ def erase_details(connection: Connection, member: str, actor: str) -> Erased:
     with connection.transaction():
         old = locked_member(connection, member)
         # Uploads first: that waits for an import that is committing, whose records then show.
-        upload_ids = erase_uploads(connection, old)
+        upload_ids = erase_uploads(connection, old, actor)
         redacted = redact_records(connection, old)
         done = [" and ".join(replace_details(connection, old, Member(old.id, None, None)))]
         if notes := remove_all_notes(connection, old.id):

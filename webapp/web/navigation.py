@@ -1,10 +1,12 @@
 """The main menu. It lists the pages that the signed-in person may open."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from flask import request
 
 from webapp.web.access import may_open
+from webapp.web.approvals import queue
 
 
 @dataclass(frozen=True)
@@ -13,6 +15,8 @@ class Link:
     endpoint: str
     # Other blueprints whose pages belong under this link.
     includes: tuple[str, ...] = ()
+    # How many things wait there.
+    count: Callable[[], int] = lambda: 0
 
     @property
     def is_current(self) -> bool:
@@ -39,7 +43,7 @@ _MENU = {
         Link("Journal", "journal.show"),
     ),
     "Control": (
-        Link("Approvals", "approvals.index"),
+        Link("Approvals", "approvals.index", ("import_requests",), queue.count_waiting),
         Link("Integrity", "integrity.index"),
         Link("Audit log", "audit.index"),
     ),

@@ -21,8 +21,8 @@ def test_list_shows_each_tokens_scopes_and_status(pointbook):
     pointbook("token", "create", "old", "--scope", "read")
     pointbook("token", "revoke", "old")
     rows = [" ".join(line.split()) for line in pointbook("token", "list").stdout.splitlines()]
-    assert rows[1] == f"1 [b]BI {secret.strip()[-4:]} read, write never active"
-    assert rows[2].endswith("read never revoked")
+    assert rows[1] == f"1 [b]BI {secret.strip()[-4:]} read, write never active none"
+    assert rows[2].endswith("read never revoked none")
     tokens = json.loads(pointbook("token", "list", "--json").stdout)["tokens"]
     assert [(token["scopes"], bool(token["revoked_at"])) for token in tokens] == [
         (["read", "write"], False),
@@ -40,6 +40,16 @@ def test_revoke_takes_an_id_or_a_name_that_is_not_shared_and_is_audited_once(poi
     assert pointbook("token", "revoke", "9" * 30).exit_code == 1
     audited = "SELECT count(*) FROM office.audit_log WHERE action = 'token.revoke'"
     assert connection.execute(audited).fetchone() == (2,)
+
+
+def test_a_cap_is_set_changed_and_removed_and_each_change_is_audited(pointbook, connection):
+    pointbook("token", "create", "shop", "--daily-cap", "5,000")
+    for points, exit_code in [("0", 0), ("0", 0), ("1.5", 2), ("9" * 15, 1), ("None", 0)]:
+        assert pointbook("token", "cap", "shop", points).exit_code == exit_code
+    audited = connection.execute("SELECT detail FROM office.audit_log ORDER BY id")
+    assert [detail.partition("daily cap: ")[2] for (detail,) in audited] == [
+        *("5,000", "5,000 → 0", "0 → none")
+    ]
 
 
 def test_a_bad_name_or_scope_makes_no_token(pointbook):

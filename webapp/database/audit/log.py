@@ -51,6 +51,9 @@ class StaffTotals:
     grace_points: int
     cancellations: int
     cancelled_points: int
+    # Of every other kind of correction, such as a revocation or a restore.
+    other_points: int = 0
+    imported_points: int = 0
 
 
 def events(
@@ -73,23 +76,30 @@ def all_events(connection: Connection, selection: Selection) -> Iterator[Event]:
 
 
 def staff_totals(connection: Connection, selection: Selection) -> list[StaffTotals]:
-    """Goodwill and cancellations by who posted them, whatever action is selected."""
+    """The points that each actor moved, whatever action is selected. Requests move none."""
     params = asdict(selection) | {"action": None}
-    actions = {"goodwill": Action.GOODWILL, "grace": Action.GRACE, "cancel": Action.CANCEL}
+    named = {"goodwill": Action.GOODWILL, "grace": Action.GRACE, "cancel": Action.CANCEL}
+    named |= {"import": Action.IMPORT}
+    others = [one for one in Action if one.startswith("correction.") and one not in named.values()]
     query = f"""
         SELECT actor,
                count(*) FILTER (WHERE action = %(goodwill)s) AS goodwill_grants,
-               coalesce(sum(points) FILTER (WHERE action = %(goodwill)s), 0)::bigint
-                   AS goodwill_points,
-               coalesce(sum(points) FILTER (WHERE action = %(grace)s), 0)::bigint AS grace_points,
+               {_points("%(goodwill)s")} AS goodwill_points,
+               {_points("%(grace)s")} AS grace_points,
                count(*) FILTER (WHERE action = %(cancel)s) AS cancellations,
-               coalesce(sum(points) FILTER (WHERE action = %(cancel)s), 0)::bigint
-                   AS cancelled_points
+               {_points("%(cancel)s")} AS cancelled_points,
+               {_points("ANY (%(others)s)")} AS other_points,
+               {_points("%(import)s")} AS imported_points
         FROM office.audit_log
-        WHERE action IN (%(goodwill)s, %(grace)s, %(cancel)s) AND {_where(params)}
+        WHERE action = ANY (%(all)s) AND points > 0 AND {_where(params)}
         GROUP BY actor ORDER BY sum(points) DESC, actor
     """
-    return fetch_all(connection, StaffTotals, query, params | actions)
+    lists = {"others": list(map(str, others)), "all": list(map(str, [*named.values(), *others]))}
+    return fetch_all(connection, StaffTotals, query, params | named | lists)
+
+
+def _points(actions: str) -> str:
+    return f"coalesce(sum(points) FILTER (WHERE action = {actions}), 0)::bigint"
 
 
 def _where(params: dict[str, object]) -> str:

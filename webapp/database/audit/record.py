@@ -37,6 +37,7 @@ class Action(StrEnum):
     APPROVE = "approval.approve", "Approved"
     REJECT = "approval.reject", "Rejected"
     WITHDRAW = "approval.withdraw", "Withdrew a request"
+    LAPSE = "approval.lapse", "A request lapsed"
     EDIT_MEMBER = "member.edit", "Edited a member"
     ERASE_MEMBER = "member.erase", "Erased personal details"
     ADD_NOTE = "member.note_add", "Added a note"

@@ -1,7 +1,7 @@
 """Erasure of the uploads that may name a member. Each keeps its row, marked as erased."""
 
 from webapp.database.connection import Connection
-from webapp.importing.uploads import records
+from webapp.importing.uploads import approvals, records
 from webapp.importing.uploads.searching import may_hold_details
 from webapp.ledger.members import Member
 
@@ -14,7 +14,7 @@ _MARK_ERASED = """
 """
 
 
-def erase_uploads(connection: Connection, member: Member) -> list[int]:
+def erase_uploads(connection: Connection, member: Member, actor: str) -> list[int]:
     """Return their ids. Call it in a transaction that holds the member's lock."""
     candidates = sorted(
         upload.id
@@ -24,4 +24,7 @@ def erase_uploads(connection: Connection, member: Member) -> list[int]:
     erased = [one for one in candidates if connection.execute(_MARK_ERASED, [one]).rowcount]
     for upload_id in erased:
         records.delete_files(connection, upload_id)
+        request = approvals.latest_for_upload(connection, upload_id)
+        if request and request.status == approvals.Status.WAITING:
+            approvals.close(connection, request, approvals.Status.ERASED, actor)
     return erased

@@ -70,6 +70,8 @@ class Upload:
     existing_members: bool = False
     # When a member's erasure took its files and its trial.
     erased_at: datetime | None = None
+    # The request for approval that waits. Until it is decided, the upload cannot change.
+    request_id: int | None = None
 
     @property
     def is_read(self) -> bool:
@@ -102,8 +104,11 @@ def unfinished_uploads(connection: Connection) -> list[Upload]:
 
 
 def discard(connection: Connection, upload_id: int) -> bool:
-    """False if it is running, imported or gone."""
-    query = "DELETE FROM office.upload WHERE id = %s AND NOT is_running AND run_id IS NULL"
+    """False if it is running, waiting for approval, imported or gone."""
+    query = """
+        DELETE FROM office.upload
+        WHERE id = %s AND NOT is_running AND run_id IS NULL AND request_id IS NULL
+    """
     return connection.execute(query, [upload_id]).rowcount > 0
 
 
@@ -116,7 +121,8 @@ def clear_abandoned(connection: Connection) -> None:
     """Mark each task whose process is gone as interrupted, and delete abandoned uploads."""
     connection.execute(_INTERRUPT)
     connection.execute(
-        "DELETE FROM office.upload WHERE NOT is_running AND touched_at < clock_timestamp() - %s",
+        "DELETE FROM office.upload WHERE NOT is_running AND request_id IS NULL"
+        " AND touched_at < clock_timestamp() - %s",
         [timedelta(hours=KEPT_HOURS)],
     )
     content.clear_scratch_folders()

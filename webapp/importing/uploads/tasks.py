@@ -3,14 +3,15 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import psycopg
 from psycopg.types.json import Jsonb
 
+from webapp.auth import four_eyes
 from webapp.database import advisory_locks, read_only
 from webapp.database.connection import Connection, connect_for_job
 from webapp.database.jobs import hold_job_lock
@@ -19,7 +20,8 @@ from webapp.importing.choices import ChoiceNeededError, Choices, Layout
 from webapp.importing.importer import Options, import_layouts
 from webapp.importing.outcome import OnProgress, Outcome, Progress
 from webapp.importing.preview import Preview, examine
-from webapp.importing.uploads import content
+from webapp.importing.uploads import approvals, content
+from webapp.importing.uploads.approvals import Request, Status
 from webapp.importing.uploads.records import (
     Safeguards,
     Task,
@@ -44,6 +46,7 @@ _CLAIM = """
         trial = CASE WHEN %(confirms)s THEN trial END
     WHERE id = %(id)s AND revision = %(revision)s AND NOT is_running AND run_id IS NULL
         AND erased_at IS NULL AND (trial IS NOT NULL OR NOT %(confirms)s)
+        AND request_id IS NOT DISTINCT FROM %(request)s
 """
 _SAVE_SAFEGUARDS = """
     UPDATE office.upload
@@ -54,6 +57,25 @@ _SAVE_SAFEGUARDS = """
 
 class _UploadChangedError(Exception):
     """The upload changed while its task ran, as when an erasure deletes its files."""
+
+
+@dataclass(frozen=True)
+class _Approval:
+    """It is stored only with the import's result, so an interrupted import still waits."""
+
+    request: Request
+    approver: str
+    note: str | None
+
+    def close(self, work: Connection, status: Status, run_id: int | None = None) -> None:
+        approvals.close(work, self.request, status, self.approver, self.note, run_id)
+
+
+@dataclass(frozen=True)
+class _Job:
+    upload: Upload
+    actor: str
+    approval: _Approval | None = None
 
 
 def start(
@@ -69,22 +91,59 @@ def start(
 ) -> bool:
     """Start a task, with new `choices` by file position. An import needs a dry run before it.
 
-    False if `revision` is stale, as it is when a form is sent twice.
+    False if `revision` is stale, as when a form is sent twice, or if the upload waits for approval.
     """
-    claim = {"id": upload_id, "revision": revision, "task": task.value, "again": again}
+
+    def claim(work: Connection) -> _Job | None:
+        if not _claim(work, upload_id, task, revision, again=again):
+            return None
+        for position, chosen in (choices or {}).items():
+            _save_file(work, upload_id, position, "choices", chosen.as_json())
+        if safeguards:
+            work.execute(_SAVE_SAFEGUARDS, vars(safeguards) | {"id": upload_id})
+        upload = find_upload(work, upload_id)
+        return _Job(upload, actor) if upload else None
+
+    return _launch(database_url, claim)
+
+
+def approve(database_url: str, request_id: int, *, actor: str, note: str | None = None) -> None:
+    """Start the import that a request waits for, in the requester's name."""
+
+    def claim(work: Connection) -> _Job | None:
+        request, upload = approvals.lock_waiting(work, request_id)
+        four_eyes.require_may_approve(actor, request.requested_by)
+        approval = _Approval(request, actor, note)
+        is_claimed = _claim(work, upload.id, Task.IMPORT, upload.revision, request_id=request.id)
+        claimed = find_upload(work, upload.id) if is_claimed else None
+        return _Job(claimed, request.requested_by, approval) if claimed else None
+
+    _launch(database_url, claim)
+
+
+def _claim(
+    work: Connection,
+    upload_id: int,
+    task: Task,
+    revision: int,
+    *,
+    again: bool | None = None,
+    request_id: int | None = None,
+) -> bool:
+    values = {"id": upload_id, "revision": revision, "task": task.value, "again": again}
+    values |= {"confirms": task is Task.IMPORT, "request": request_id}
+    return work.execute(_CLAIM, values).rowcount > 0
+
+
+def _launch(database_url: str, claim: Callable[[Connection], _Job | None]) -> bool:
     with ExitStack() as unless_started:
         work = unless_started.enter_context(connect_for_job(database_url))
         with work.transaction():
-            if not work.execute(_CLAIM, claim | {"confirms": task is Task.IMPORT}).rowcount:
+            if not (job := claim(work)):
                 return False
-            hold_job_lock(work, advisory_locks.UPLOAD_TASK, upload_id)
-            for position, chosen in (choices or {}).items():
-                _save_file(work, upload_id, position, "choices", chosen.as_json())
-            if safeguards:
-                work.execute(_SAVE_SAFEGUARDS, vars(safeguards) | {"id": upload_id})
-            upload = find_upload(work, upload_id)
+            hold_job_lock(work, advisory_locks.UPLOAD_TASK, job.upload.id)
         thread = threading.Thread(
-            target=_complete, args=(database_url, work, upload, actor), name="upload", daemon=True
+            target=_complete, args=(database_url, work, job), name="upload", daemon=True
         )
         thread.start()
         unless_started.pop_all()
@@ -92,7 +151,8 @@ def start(
     return True
 
 
-def _complete(database_url: str, work: Connection, upload: Upload, actor: str) -> None:
+def _complete(database_url: str, work: Connection, job: _Job) -> None:
+    upload = job.upload
     with work:
         error = None
         try:
@@ -100,7 +160,7 @@ def _complete(database_url: str, work: Connection, upload: Upload, actor: str) -
                 content.scratch_folder() as folder,
                 _progress_reporter(database_url, upload) as report,
             ):
-                _run_task(work, upload, actor, folder, report)
+                _run_task(work, job, folder, report)
         except _UploadChangedError:
             _log.info("Upload %s was changed under its task, which stopped.", upload.id)
             return
@@ -116,24 +176,24 @@ def _complete(database_url: str, work: Connection, upload: Upload, actor: str) -
             )
 
 
-def _run_task(
-    work: Connection, upload: Upload, actor: str, folder: Path, report: OnProgress
-) -> None:
+def _run_task(work: Connection, job: _Job, folder: Path, report: OnProgress) -> None:
+    upload = job.upload
     previews, found = zip(*_read_files(work, upload, folder), strict=True)
     layouts = [layout for layout in found if layout]
     if len(layouts) < len(found):
-        _drop_dry_run(work, upload.id)
+        _drop_dry_run(work, job)
     elif upload.task is not Task.READ:
         # Another import may have changed what is remembered about a file since the dry run.
         if any(map(_has_mapping_changed, upload.files, previews)):
-            upload = replace(upload, trial=None)
+            _drop_dry_run(work, job)
+            job = _Job(replace(upload, trial=None), job.actor)
         try:
-            _post(work, upload, layouts, actor, folder, report)
+            _post(work, job, layouts, folder, report)
         except ChoiceNeededError as error:
             file, preview = upload.files[error.position or 0], previews[error.position or 0]
             preview.stop(error, file.name)
             _save_file(work, upload.id, file.position, "preview", vars(preview))
-            _drop_dry_run(work, upload.id)
+            _drop_dry_run(work, job)
 
 
 def _has_mapping_changed(file: UploadedFile, now: Preview) -> bool:
@@ -154,18 +214,13 @@ def _read_files(
 
 
 def _post(
-    work: Connection,
-    upload: Upload,
-    layouts: Sequence[Layout],
-    actor: str,
-    folder: Path,
-    report: OnProgress,
+    work: Connection, job: _Job, layouts: Sequence[Layout], folder: Path, report: OnProgress
 ) -> None:
-    """Import if the problems match the confirmed dry run. If not, save this as a new dry run."""
-    confirmed = upload.trial
+    """Import what was confirmed or approved. Any other result is saved as a new dry run."""
+    upload = job.upload
     downloads = {content.REJECTS: folder / "rejects.csv", content.BALANCES: folder / "balances.csv"}
     options = Options(
-        dry_run=confirmed is None,
+        dry_run=upload.trial is None,
         skip_invalid=True,
         again=upload.again,
         rejects_path=downloads[content.REJECTS],
@@ -176,25 +231,33 @@ def _post(
         balances_path=downloads[content.BALANCES],
     )
     with work.transaction() as transaction:
-        outcome = import_layouts(work, layouts, actor=actor, options=options)
-        run_id = (
-            outcome.run_id if confirmed and _problems(outcome) == _problems(confirmed) else None
-        )
+        outcome = import_layouts(work, layouts, actor=job.actor, options=options)
+        run_id = outcome.run_id if outcome.run_id and _admit(work, job, outcome) else None
         if run_id is None:
             raise psycopg.Rollback(transaction)
-        _finish(work, upload.id, run_id)
+        _finish(work, job, run_id)
     if run_id:
         advance_totals(work)
     else:
-        _save_dry_run(work, upload.id, outcome, downloads)
+        _save_dry_run(work, job, outcome, downloads)
+
+
+def _admit(work: Connection, job: _Job, outcome: Outcome) -> bool:
+    """Whether the import may stand. The four-eyes rule judges what it posted, not its dry run."""
+    confirmed = job.upload.trial
+    if confirmed is None or _problems(outcome) != _problems(confirmed):
+        return False
+    if job.approval:
+        return _figures(outcome) == _figures(confirmed)
+    return four_eyes.admit(work, job.actor, outcome.totals.size) is None
 
 
 def _save_dry_run(
-    work: Connection, upload_id: int, outcome: Outcome, downloads: Mapping[int, Path]
+    work: Connection, job: _Job, outcome: Outcome, downloads: Mapping[int, Path]
 ) -> None:
+    upload_id = job.upload.id
     with work.transaction():
-        trial = Jsonb(outcome.as_json() | {"run_id": None})
-        _update_or_stop(work, upload_id, "trial = %s", trial)
+        _replace_dry_run(work, job, Jsonb(outcome.as_json() | {"run_id": None}))
         for position, path in downloads.items():
             content.remove(work, upload_id, position)
             if path.exists():
@@ -202,9 +265,17 @@ def _save_dry_run(
                     content.store(work, upload_id, position, stream)
 
 
-def _drop_dry_run(work: Connection, upload_id: int) -> None:
-    """A question has come up since the dry run, so that can no longer be confirmed."""
-    work.execute("UPDATE office.upload SET trial = NULL WHERE id = %s", [upload_id])
+def _drop_dry_run(work: Connection, job: _Job) -> None:
+    """The files now read differently, or raise a question, so it can no longer be confirmed."""
+    with work.transaction():
+        _replace_dry_run(work, job, None)
+
+
+def _replace_dry_run(work: Connection, job: _Job, trial: Jsonb | None) -> None:
+    """A request goes with the dry run that it asked about."""
+    _update_or_stop(work, job.upload.id, "trial = %s", trial)
+    if job.approval:
+        job.approval.close(work, Status.OUTDATED)
 
 
 def _problems(outcome: Outcome) -> tuple[object, ...]:
@@ -212,10 +283,16 @@ def _problems(outcome: Outcome) -> tuple[object, ...]:
     return outcome.rejected, lines, outcome.result.unexplained if outcome.result else 0
 
 
-def _finish(work: Connection, upload_id: int, run_id: int) -> None:
+def _figures(outcome: Outcome) -> tuple[object, ...]:
+    return outcome.totals, outcome.result and outcome.result.expired_at_once
+
+
+def _finish(work: Connection, job: _Job, run_id: int) -> None:
     """In the import's transaction, so that the files go exactly when their rows arrive."""
-    _update_or_stop(work, upload_id, "run_id = %s, trial = NULL, is_running = false", run_id)
-    delete_files(work, upload_id)
+    _update_or_stop(work, job.upload.id, "run_id = %s, trial = NULL, is_running = false", run_id)
+    delete_files(work, job.upload.id)
+    if job.approval:
+        job.approval.close(work, Status.POSTED, run_id)
 
 
 def _update_or_stop(work: Connection, upload_id: int, changes: str, value: object) -> None:

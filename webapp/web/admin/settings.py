@@ -42,7 +42,8 @@ class SettingsForm(PostedForm):
         least=0,
         most=MAX_POINTS,
         description="Once a member's corrections pass this in one day, they wait for a lead or"
-        " admin other than the requester. Leave it empty to turn approval off.",
+        " admin other than the requester. So do the day's page imports and bulk jobs, taken"
+        " together. Leave it empty for no threshold.",
     )
     reasons = ParagraphField(
         "Reasons for corrections",

@@ -3,11 +3,12 @@
 from flask import Blueprint, abort, flash, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from webapp.auth import daily_points
 from webapp.auth.staff import accounts, logins, password_links, sso_identities, two_factor
 from webapp.auth.staff.models import Staff
 from webapp.auth.staff.password_links import IssuedLink
 from webapp.auth.staff.roles import Permission, Role
-from webapp.database.orm import db, transaction
+from webapp.database.orm import connection, db, transaction
 from webapp.ledger.refusals import RefusalError
 from webapp.web.access import may_open, requires, signed_in
 from webapp.web.admin.forms import LinkForm, NewStaffForm, StaffForm, TwoStepRolesForm
@@ -30,6 +31,7 @@ def index() -> ResponseReturnValue:
         try:
             with transaction():
                 person = accounts.add_staff(email, role, None, form.name.data, actor=admin.actor)
+                accounts.set_daily_cap(person, form.daily_cap.data, actor=admin.actor)
                 link = password_links.issue(person, by=admin)
         except RefusalError as refusal:
             show_refusal(form, refusal, {"email_taken": "email"})
@@ -76,8 +78,9 @@ def edit(staff_id: int) -> ResponseReturnValue:
                     is_active=form.is_active.data,
                     actor=signed_in().actor,
                 )
+                accounts.set_daily_cap(person, form.daily_cap.data, actor=signed_in().actor)
         except RefusalError as refusal:
-            show_refusal(form, refusal, {})
+            show_refusal(form, refusal, {"own_cap": "daily_cap"})
         else:
             return _done(f"Saved the changes to {person.name}.")
     return render_form(
@@ -85,6 +88,7 @@ def edit(staff_id: int) -> ResponseReturnValue:
         form,
         person=person,
         role_hints=_ROLE_HINTS,
+        counted_today=daily_points.counted_today(connection(), person.actor),
         link_form=LinkForm(),
         link_expiry=password_links.outstanding().get(person.id),
         is_newcomer=password_links.is_newcomer(person),

@@ -5,14 +5,16 @@ from flask.typing import ResponseReturnValue
 from wtforms import SelectChoice, SelectMultipleField
 from wtforms.widgets import CheckboxInput, HiddenInput
 
+from webapp.auth import daily_points
 from webapp.auth.staff.roles import Permission
 from webapp.auth.tokens import store
 from webapp.auth.tokens.scopes import Scope
 from webapp.database.orm import connection, transaction
 from webapp.ledger.references import generate_reference
 from webapp.ledger.refusals import RefusalError
+from webapp.ledger.values import MAX_POINTS
 from webapp.web.access import requires, signed_in
-from webapp.web.fields import LineField
+from webapp.web.fields import LineField, WholeNumberField
 from webapp.web.forms import PostedForm, render_form, show_refusal
 from webapp.web.htmx import go_to
 
@@ -26,7 +28,17 @@ class _ScopesField(SelectMultipleField):
     option_widget = CheckboxInput()
 
 
-class TokenForm(PostedForm):
+class CapForm(PostedForm):
+    daily_cap = WholeNumberField(
+        "Daily cap in points",
+        least=0,
+        most=MAX_POINTS,
+        description="A grant or correction that would take the token past this in one day is"
+        " refused. Spends do not count.",
+    )
+
+
+class TokenForm(CapForm):
     name = LineField(
         "Name",
         max_length=store.MAX_NAME_LENGTH,
@@ -56,6 +68,7 @@ def index() -> ResponseReturnValue:
                     [Scope(scope) for scope in form.scopes.data or ()],
                     actor=signed_in().actor,
                     reference=form.reference.data,
+                    daily_cap=form.daily_cap.data,
                 )
         except RefusalError as refusal:
             if refusal.code == "already_created":
@@ -69,10 +82,24 @@ def index() -> ResponseReturnValue:
     return render_form("admin/tokens.html", form, tokens=tokens, scope_hints=_SCOPE_HINTS)
 
 
+@blueprint.route("/<int(max=2147483647):token_id>/cap", methods=["GET", "POST"])
+@requires(Permission.MANAGE_TOKENS)
+def cap(token_id: int) -> ResponseReturnValue:
+    token = _token(token_id)
+    form = CapForm(obj=token)
+    if form.validate_on_submit():
+        with transaction() as writing:
+            store.set_daily_cap(writing, token, form.daily_cap.data, actor=signed_in().actor)
+        flash(f"Saved the daily cap of {token.name}.", "success")
+        return go_to(url_for(".index"))
+    counted = daily_points.counted_today(connection(), token.actor)
+    return render_form("admin/token_cap.html", form, token=token, counted_today=counted)
+
+
 @blueprint.route("/<int(max=2147483647):token_id>/revoke", methods=["GET", "POST"])
 @requires(Permission.MANAGE_TOKENS)
 def revoke(token_id: int) -> ResponseReturnValue:
-    token = store.find_token(connection(), token_id) or abort(404, "There is no such token.")
+    token = _token(token_id)
     if request.method != "POST" and not token.revoked_at:
         return render_template("admin/token_revoke.html", token=token)
     if request.method == "POST":
@@ -80,3 +107,7 @@ def revoke(token_id: int) -> ResponseReturnValue:
             store.revoke_token(writing, token, actor=signed_in().actor)
     flash(f"{token.name} is revoked. Calls with it are refused.", "success")
     return go_to(url_for(".index"))
+
+
+def _token(token_id: int) -> store.Token:
+    return store.find_token(connection(), token_id) or abort(404, "There is no such token.")

@@ -28,6 +28,11 @@ CONTENTS = {
             Permission.POST_CORRECTIONS,
         ),
         Listing(
+            "approvals",
+            "The four-eyes rule, daily caps, and deciding what waits in the queue.",
+            Permission.APPROVE_CORRECTIONS,
+        ),
+        Listing(
             "finance",
             "Month close, reports, deferred revenue, the forecast and journals.",
             Permission.READ_REPORTS,

@@ -14,6 +14,7 @@ from webapp.reports.periods import Period, Unit, month_start
 from webapp.reports.profit_and_loss import profit_and_loss
 from webapp.support.corrections import records
 from webapp.web.access import requires, signed_in
+from webapp.web.approvals import queue
 from webapp.web.finance.charts import movements_chart
 from webapp.web.finance.replica import from_replica, reporting
 from webapp.web.members.recent import recent_members
@@ -30,6 +31,7 @@ def index() -> ResponseReturnValue:
         "home/support.html",
         has_entries=settings.has_entries(connection()),
         recent=recent_members(),
+        waiting=queue.count_waiting() if signed_in().may(Permission.APPROVE_CORRECTIONS) else 0,
         corrections=records.latest_by(connection(), signed_in().actor, 8),
     )
 
@@ -41,7 +43,7 @@ def _overview() -> str:
         context["staff"] = [
             person for person in accounts.all_staff() if person.is_active and person.has_way_in
         ]
-        context["waiting"] = records.count_waiting(connection())
+        context["waiting"] = queue.count_waiting()
     return render_template(f"home/{role}.html", **context)
 
 

@@ -12,7 +12,7 @@ from webapp.importing.choices import Choices
 from webapp.importing.outcome import quoted
 from webapp.importing.preview import Preview
 from webapp.importing.uploads.records import UploadedFile
-from webapp.web.fields import WholeNumberField
+from webapp.web.fields import ParagraphField, WholeNumberField
 from webapp.web.forms import PostedForm
 from webapp.web.imports import labels
 
@@ -32,6 +32,12 @@ _POSTED_OR_NOT = {"skip": "left out", "post": "posted"}
 
 def _options(pairs: Mapping[str, str]) -> list[SelectChoice]:
     return [SelectChoice(str(value), label) for value, label in pairs.items()]
+
+
+class RequestForm(PostedForm):
+    note = ParagraphField(
+        "Note", max_length=2000, description="Tell the approver what the files are for."
+    )
 
 
 class RepeatForm(PostedForm):

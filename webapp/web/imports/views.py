@@ -2,31 +2,23 @@
 
 from collections.abc import Mapping
 
-from flask import (
-    Blueprint,
-    abort,
-    flash,
-    render_template,
-    request,
-    send_file,
-    url_for,
-)
+from flask import Blueprint, abort, flash, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import RequestEntityTooLarge
 
+from webapp.auth import four_eyes
 from webapp.auth.staff.roles import Permission
-from webapp.database.audit.record import Action, record
 from webapp.database.orm import connection, transaction, url_for_jobs, write_unless_read_only
 from webapp.importing import history, limits, saved_choices
 from webapp.importing.choices import Choices
-from webapp.importing.rejects import save_as_workbook
-from webapp.importing.uploads import content, records, tasks
+from webapp.importing.uploads import approvals, records, tasks
 from webapp.importing.uploads.records import Safeguards, Task, Upload
 from webapp.web import htmx
 from webapp.web.access import requires, signed_in
 from webapp.web.fields import page_number
-from webapp.web.imports import labels
-from webapp.web.imports.forms import ReadingForm, RepeatForm
+from webapp.web.forms import render_form
+from webapp.web.imports import downloads, labels
+from webapp.web.imports.forms import ReadingForm, RepeatForm, RequestForm
 from webapp.web.security import accepts_up_to
 
 blueprint = Blueprint("imports", __name__, url_prefix="/admin/imports")
@@ -48,7 +40,8 @@ def show(import_id: int) -> str:
     if past is None:
         abort(404, f"There is no import {import_id}.")
     files = history.files_of(connection(), import_id)
-    return render_template("imports/show.html", past=past, files=files)
+    asked = approvals.behind_import(connection(), import_id)
+    return render_template("imports/show.html", past=past, files=files, asked=asked)
 
 
 @blueprint.post("")
@@ -77,6 +70,8 @@ def status(upload_id: int) -> ResponseReturnValue:
     upload = _find(upload_id)
     if upload.run_id:
         return htmx.go_to(url_for(".show", import_id=upload.run_id))
+    if upload.request_id:
+        return htmx.go_to(url_for("import_requests.show", request_id=upload.request_id))
     if upload.is_running:
         page = "imports/progress.html" if htmx.wants_fragment() else "imports/running.html"
         return render_template(page, upload=upload)
@@ -87,7 +82,7 @@ def status(upload_id: int) -> ResponseReturnValue:
     if upload.is_interrupted:
         return render_template("imports/interrupted.html", upload=upload)
     if upload.trial:
-        return render_template("imports/trial.html", upload=upload, labels=labels)
+        return _trial_page(upload, RequestForm())
     return htmx.go_to(url_for(".reading", upload_id=upload_id))
 
 
@@ -96,7 +91,8 @@ def status(upload_id: int) -> ResponseReturnValue:
 def reading(upload_id: int) -> ResponseReturnValue:
     upload = _find(upload_id)
     is_posted = request.method == "POST"
-    if upload.run_id or upload.erased_at or upload.is_running or not upload.is_read:
+    is_fixed = upload.run_id or upload.erased_at or upload.is_running or upload.request_id
+    if is_fixed or not upload.is_read:
         return _go_to_status(upload_id)
     if is_posted and _revision() != upload.revision:
         return _go_to_status(upload_id)
@@ -115,7 +111,7 @@ def reading(upload_id: int) -> ResponseReturnValue:
 def forget(upload_id: int) -> ResponseReturnValue:
     """Drop every answer about the files, those remembered for their headers too."""
     upload = _find(upload_id)
-    if _revision() == upload.revision:
+    if _revision() == upload.revision and not upload.request_id:
         with transaction() as writing:
             for file in upload.files:
                 if file.preview and file.preview.header_key:
@@ -129,6 +125,20 @@ def confirm(upload_id: int) -> ResponseReturnValue:
     return _start(upload_id, Task.IMPORT, _revision())
 
 
+@blueprint.post(f"{_UPLOAD}/ask")
+@requires(Permission.IMPORT_FILES)
+def ask(upload_id: int) -> ResponseReturnValue:
+    upload, form, actor = _find(upload_id), RequestForm(), signed_in().actor
+    if form.validate():
+        with transaction() as writing:
+            approvals.ask(
+                writing, upload_id, revision=_revision(), actor=actor, note=form.note.data
+            )
+    elif upload.trial and _revision() == upload.revision:
+        return _trial_page(upload, form)
+    return _go_to_status(upload_id)
+
+
 @blueprint.post(f"{_UPLOAD}/retry")
 @requires(Permission.IMPORT_FILES)
 def retry(upload_id: int) -> ResponseReturnValue:
@@ -140,8 +150,11 @@ def retry(upload_id: int) -> ResponseReturnValue:
 def discard(upload_id: int) -> ResponseReturnValue:
     with transaction() as writing:
         records.discard(writing, upload_id)
-    if records.find_upload(connection(), upload_id):
-        flash("It is too late to discard this upload.", "warning")
+    if kept := records.find_upload(connection(), upload_id):
+        if kept.request_id and not kept.is_running:
+            flash("This upload cannot be discarded while it waits for approval.", "warning")
+        else:
+            flash("It is too late to discard this upload.", "warning")
         return _go_to_status(upload_id)
     flash("The upload was discarded. Nothing was imported.", "success")
     return htmx.go_to(url_for(".index"))
@@ -153,10 +166,7 @@ def rejected(upload_id: int) -> ResponseReturnValue:
     upload = _find(upload_id)
     if upload.erased_at:
         return _go_to_status(upload_id)
-    if not (upload.trial and upload.trial.rejected):
-        abort(404, "This upload has no rejected rows. They are kept only until the import.")
-    kind = "xlsx" if request.args.get("kind") == "xlsx" else "csv"
-    return _download(upload_id, content.REJECTS, f"rejected-rows-{upload_id}.{kind}")
+    return downloads.rejected_rows(upload)
 
 
 @blueprint.get(f"{_UPLOAD}/balances")
@@ -165,21 +175,19 @@ def balances(upload_id: int) -> ResponseReturnValue:
     upload = _find(upload_id)
     if upload.erased_at:
         return _go_to_status(upload_id)
-    if not (upload.trial and upload.trial.result):
-        abort(404, "This upload has no balances. They are kept from its dry run until the import.")
-    return _download(upload_id, content.BALANCES, f"balances-{upload_id}.csv")
+    return downloads.balances(upload)
 
 
-def _download(upload_id: int, position: int, name: str) -> ResponseReturnValue:
-    with content.scratch_folder() as folder:
-        as_csv = (folder / name).with_suffix(".csv")
-        content.restore(connection(), upload_id, position, as_csv)
-        with transaction() as writing:
-            record(writing, signed_in().actor, Action.EXPORT, name)
-        if name.endswith(".xlsx"):
-            save_as_workbook(as_csv, folder / name)
-        # The open file outlives its folder.
-        return send_file((folder / name).open("rb"), as_attachment=True, download_name=name)
+def _trial_page(upload: Upload, form: RequestForm) -> ResponseReturnValue:
+    points = upload.trial.totals.size if upload.trial and upload.trial.imported else 0
+    return render_form(
+        "imports/trial.html",
+        form,
+        upload=upload,
+        labels=labels,
+        reason_to_wait=four_eyes.reason_to_wait(connection(), signed_in().actor, points),
+        asked=approvals.latest_for_upload(connection(), upload.id),
+    )
 
 
 def _index_page(problem: str | None = None) -> str:

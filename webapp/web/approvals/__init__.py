@@ -1,0 +1,1 @@
+"""The approval queue: everything that waits for a second person, in one list."""

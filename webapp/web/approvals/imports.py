@@ -1,0 +1,48 @@
+"""Page imports as lines of the approval queue."""
+
+from collections.abc import Sequence
+
+from flask import url_for
+
+from webapp.database.orm import connection
+from webapp.formatting import show_count
+from webapp.importing.uploads import approvals
+from webapp.importing.uploads.approvals import Request
+from webapp.support.corrections.conflicts import Conflict
+from webapp.web.approvals.items import Item, Source
+
+
+def _waiting(limit: int) -> list[Item]:
+    requests = approvals.waiting(connection(), limit)
+    return [_item(request, _twins(request, requests)) for request in requests]
+
+
+def _twins(request: Request, requests: Sequence[Request]) -> list[Conflict]:
+    return [
+        Conflict("Same size", f"Import request {other.id} has as many rows and points.")
+        for other in requests
+        if other != request
+        and (other.row_count, other.points) == (request.row_count, request.points)
+    ][:1]
+
+
+def _decided(limit: int) -> list[Item]:
+    return [_item(request) for request in approvals.latest_decided(connection(), limit)]
+
+
+def _item(request: Request, found: Sequence[Conflict] = ()) -> Item:
+    return Item(
+        title=f"Import of {show_count(request.points)}",
+        url=url_for("import_requests.show", request_id=request.id),
+        subject=show_count(request.row_count, "row"),
+        note=request.note,
+        status=request.status,
+        requested_by=request.requested_by,
+        requested_at=request.requested_at,
+        decided_by=request.decided_by,
+        decided_at=request.decided_at,
+        conflicts=found,
+    )
+
+
+SOURCE = Source(approvals.count_waiting, _waiting, _decided)

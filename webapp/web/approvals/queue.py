@@ -1,0 +1,36 @@
+"""Every kind of request in one queue. A new kind adds its `Source` here."""
+
+from dataclasses import replace
+
+from webapp.auth.staff.accounts import find_by_actor
+from webapp.database.orm import connection
+from webapp.support.corrections.conflicts import Conflict
+from webapp.web.approvals import corrections, imports
+from webapp.web.approvals.items import Item
+
+_SOURCES = (corrections.SOURCE, imports.SOURCE)
+_DEACTIVATED = Conflict("Requester deactivated", "They can no longer sign in.")
+
+
+def count_waiting() -> int:
+    return sum(source.count_waiting(connection()) for source in _SOURCES)
+
+
+def waiting(limit: int) -> list[Item]:
+    """Oldest first."""
+    items = [item for source in _SOURCES for item in source.waiting(limit)]
+    items.sort(key=lambda item: item.requested_at)
+    return [_with_requester_checked(item) for item in items[:limit]]
+
+
+def latest_decided(limit: int) -> list[Item]:
+    items = [item for source in _SOURCES for item in source.decided(limit)]
+    items.sort(key=lambda item: item.decided_at or item.requested_at, reverse=True)
+    return items[:limit]
+
+
+def _with_requester_checked(item: Item) -> Item:
+    person = find_by_actor(item.requested_by)
+    if person and not person.is_active:
+        return replace(item, conflicts=[*item.conflicts, _DEACTIVATED])
+    return item
