@@ -19,16 +19,18 @@ def pool_of(app):
 
 
 @pytest.mark.single_server("On a cluster, the token is checked in a statement of its own.")
-def test_a_spend_is_one_round_trip_of_a_prepared_statement(app, shop, books, tmp_path):
+@pytest.mark.parametrize("path", [SPENDS, "/members/M1/grants"])
+def test_a_spend_is_one_round_trip_of_a_prepared_statement(app, shop, books, tmp_path, path):
+    """So is a grant, by a token with no daily cap."""
     books.grant(100)
     for number in range(10):
-        shop.post(SPENDS, points=1, reference=str(number))
+        shop.post(path, points=1, reference=str(number))
     with pool_of(app).connection() as pooled:
         wire = pooled.pgconn
     with (tmp_path / "trace").open("w") as trace:
         wire.trace(trace.fileno())
         wire.set_trace_flags(Trace.SUPPRESS_TIMESTAMPS)
-        assert shop.post(SPENDS, points=1, reference="traced").status_code == 201
+        assert shop.post(path, points=1, reference="traced").status_code == 201
         wire.untrace()
     sent = re.findall(r"^F\t\d+\t(\w+)", (tmp_path / "trace").read_text(errors="replace"), re.M)
     assert sent == ["Bind", "Describe", "Execute", "Sync"]

@@ -44,7 +44,7 @@ def _posts(kind: str) -> Callable[[Write], Write]:
     responses.Granted,
     ["invalid_expiry", "daily_cap_exceeded"],
 )
-def grant(caller: Caller, member: str, **body: Any) -> Posted:
+def grant(caller: Caller, member: str, **body: Any) -> Written:
     """Grant points
 
     A first grant creates its member. A `goodwill` grant is a correction: it also needs the scope

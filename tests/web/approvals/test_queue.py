@@ -67,7 +67,7 @@ def test_requests_that_conflict_are_flagged(books, support, lead):
 def test_a_changed_effect_a_twin_import_and_a_departed_requester_are_flagged(
     books, connection, support, lead, dry_run
 ):
-    books.grant(5000)
+    books.grant(5000, "2999-12-31")
     ask(support, "M1/spend", points="2000")
     books.grant(100, "2999-01-01")
     for _ in range(2):

@@ -1,14 +1,22 @@
 """A token's daily cap. Nobody can approve for a token, so a call that would pass it is refused."""
 
 from collections.abc import Callable
+from typing import Protocol, TypeVar
 
 from webapp.auth import daily_points
 from webapp.auth.tokens.credentials import Credential
 from webapp.auth.tokens.scopes import Scope
 from webapp.database.connection import Connection
 from webapp.formatting import show_count
-from webapp.ledger.operations import Posted
 from webapp.ledger.refusals import RefusalError
+
+
+class _Replayable(Protocol):
+    @property
+    def replayed(self) -> bool: ...
+
+
+_Posted = TypeVar("_Posted", bound=_Replayable)
 
 # It only spares these a failed statement, and a line in the database's log, on every call.
 _seen_with_a_cap: set[Credential] = set()
@@ -19,8 +27,8 @@ def post_within_cap(
     token: Credential,
     scope: Scope,
     points: int,
-    post: Callable[..., Posted],
-) -> Posted:
+    post: Callable[..., _Posted],
+) -> _Posted:
     """Call `post` with an `actor`. With no cap, its one statement is all that is sent."""
     if token not in _seen_with_a_cap:
         try:
