@@ -68,6 +68,35 @@ class Books:
         options = {"actor": ACTOR, "reason": "Goodwill"} | options
         return operations.extend(self.connection, self.member, grant.id, day(expires_on), **options)
 
+    def shorten(self, grant, expires_on, **options):
+        return self._correct(operations.shorten, grant.id, day(expires_on), **options)
+
+    def restore(self, grant, expires_on, **options):
+        return self._correct(operations.restore, grant.id, day(expires_on), **options)
+
+    def extend_all(self, expires_on, **options):
+        return self._correct(operations.extend_all, day(expires_on), **options)
+
+    def undo(self, entry, **options):
+        return self._correct(operations.undo, entry.id, **options)
+
+    def merge(self, into, **options):
+        return self._correct(operations.merge, into.member, **options)
+
+    def freeze(self, **options):
+        return self._correct(operations.freeze, **options)
+
+    def unfreeze(self, **options):
+        return self._correct(operations.unfreeze, **options)
+
+    def _correct(self, operation, *arguments, **options):
+        options = {"actor": ACTOR, "reason": "Posted by mistake"} | options
+        return operation(self.connection, self.member, *arguments, **options)
+
+    def shortfall(self, grant):
+        query = "SELECT ledger.shortfall_of(%s, %s)"
+        return self.connection.execute(query, [self.member, grant.id]).fetchone()[0]
+
     def name(self, name, email=None):
         self.connection.execute(
             "UPDATE ledger.member SET name = %s, email = %s WHERE user_id = %s",

@@ -36,7 +36,9 @@ def test_sql_has_a_case_for_the_line_of_every_kind(connection):
     for kind in KINDS.values():
         for table in kind.tables:
             found = connection.execute(query.format(f"ledger.{table}_kind"), {"kind": kind.name})
-            line = None if kind.report_line == "moved" else kind.report_line
+            line = (
+                None if kind.report_line in ("moved", "transferred", "status") else kind.report_line
+            )
             assert found.fetchall() == [(True, line)]
 
 
@@ -47,7 +49,8 @@ def test_an_amount_has_the_sign_of_its_kind(connection):
         WHERE ledger.amount_fits_kind(amount, kind) GROUP BY 1
     """
     signs = {name: [KINDS[name].sign] for name in WITHDRAW_KINDS}
-    assert dict(connection.execute(query).fetchall()) == signs | {"revocation": [0, 1]}
+    may_be_zero = {"revocation": [0, 1], "reinstatement": [-1, 0]}
+    assert dict(connection.execute(query).fetchall()) == signs | may_be_zero
 
 
 def define_withdraw(connection, kind, sign, line):

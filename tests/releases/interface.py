@@ -36,7 +36,8 @@ MODULES = (
 SQL_FUNCTIONS = (
     "grant_points spend cancel revoke extend balance balance_as_of buckets outstanding movements"
     " breakage cohort_movements first_valid_expiry today advance_totals violations"
-    " business_date follow_server_zone"
+    " business_date follow_server_zone shorten restore extend_all undo merge freeze_member"
+    " unfreeze_member"
 )
 _SQL_ARGUMENTS = """
     SELECT format('sql %%s %%s %%s %%s', routine_name, parameter_mode, parameter_name, p.udt_name)

@@ -2,6 +2,7 @@
 
 Citus would do that by itself only outside a transaction block, and with no limit on the wait for
 the member's lock. A query on the member's shard takes both the call and the limit there.
+A call that can write several members, as any can after a merge, runs on the coordinator.
 """
 
 from typing import Any
@@ -14,13 +15,13 @@ from webapp.database.connection import Connection, is_shared
 _SETTINGS = """
     SELECT current_setting('lock_timeout'), current_setting('transaction_read_only')::boolean
 """
-# The count gives one row even for a member who is not there yet. The function takes the member
-# from that row, so that it runs after the limit is set.
+# The count gives one row even for a member who is not there yet, and none for one who has merges.
+# The function takes the member from that row, so that it runs after the limit is set.
 _CALL = """
     SELECT answer.*
     FROM (
         SELECT count(*), %(user)s::text AS member, set_config('lock_timeout', %(patience)s, true)
-        FROM ledger.member WHERE user_id = %(user)s
+        FROM ledger.member WHERE user_id = %(user)s HAVING count(relatives) = 0
     ) node, ledger.{function}(p_user => node.member{arguments}) answer
 """
 
@@ -38,8 +39,21 @@ def call_on_members_node(
     # A read-only coordinator would pass the call on as a read, but it refuses to enlist.
     if is_read_only or connection.info.transaction_status != TransactionStatus.IDLE:
         connection.execute("SELECT ledger_cluster.enlist_node_of(%s)", [member])
-    named = "".join(f", p_{name} => %({name})s" for name in arguments)
-    query = _CALL.format(function=function, arguments=named)
+    query = _CALL.format(function=function, arguments=_named(arguments))
     with connection.cursor(row_factory=dict_row) as cursor:
-        cursor.execute(query, {**arguments, "user": member, "patience": patience})
-        return cursor.fetchall()[0]
+        answer = cursor.execute(
+            query, {**arguments, "user": member, "patience": patience}
+        ).fetchone()
+    return answer or call_on_coordinator(connection, function, member, **arguments)
+
+
+def call_on_coordinator(
+    connection: Connection, function: str, member: str, **arguments: object
+) -> dict[str, Any]:
+    query = f"SELECT * FROM ledger.{function}(p_user => %(user)s{_named(arguments)})"
+    with connection.transaction(), connection.cursor(row_factory=dict_row) as cursor:
+        return cursor.execute(query, {**arguments, "user": member}).fetchall()[0]
+
+
+def _named(arguments: dict[str, object]) -> str:
+    return "".join(f", p_{name} => %({name})s" for name in arguments)

@@ -10,14 +10,17 @@ from webapp.errors import PointbookError
 
 
 class ReportLine(StrEnum):
-    """A line of the P&L and of a statement's totals, or MOVED if points only change grants."""
+    """A line of the P&L and of a statement's totals. The last three are on no line of the P&L."""
 
     GRANTED = "granted"
     SPENT = "spent"
     RETURNED = "returned"
     REVOKED = "revoked"
     EXPIRED = "expired"
+    # Points change grants, or change members, or there are none.
     MOVED = "moved"
+    TRANSFERRED = "transferred"
+    STATUS = "status"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +30,7 @@ class EntryKind:
     # Where its rows are. A move has one in each table, and an expiry has none.
     tables: tuple[str, ...]
     report_line: ReportLine
-    # -1 for a withdraw that gives points back.
+    # -1 for a withdraw that gives points back, and 0 for one whose amount is always 0.
     sign: int = 1
     # For the customer's statement. support/statements/sentences.py fills in the fields.
     sentence: str
@@ -108,7 +111,76 @@ _KINDS = (
         " now {validity}.",
         details="{moved} from {grant}, {new_validity}",
     ),
-    # Two lines of a history that are worked out from the entries.
+    EntryKind(
+        name="reinstatement",
+        label="Reinstatement",
+        tables=("withdraw",),
+        report_line=ReportLine.REVOKED,
+        sign=-1,
+        sentence="{points} that had been taken back were given again on {day}.",
+        details="To {grant}: {reason}",
+    ),
+    EntryKind(
+        name="shortening",
+        label="Shortening",
+        tables=("withdraw", "deposit"),
+        report_line=ReportLine.MOVED,
+        sentence="No change to the balance on {day}: {moved} from {grant} given an earlier date,"
+        " now {validity}.",
+        details="{moved} from {grant}, {new_validity}",
+    ),
+    EntryKind(
+        name="restoration",
+        label="Restoration",
+        tables=("withdraw", "deposit"),
+        report_line=ReportLine.MOVED,
+        sentence="Those {moved} from {grant} were restored on {day}, now {validity}.",
+        details="{moved} from {grant}, {new_validity}",
+    ),
+    EntryKind(
+        name="move_back",
+        label="Date changed back",
+        tables=("withdraw",),
+        report_line=ReportLine.MOVED,
+        sign=0,
+        sentence="A change of expiry date was taken back on {day}.",
+        details="Back to {grant}: {reason}",
+    ),
+    EntryKind(
+        name="transfer",
+        label="Transfer",
+        tables=("withdraw", "deposit"),
+        report_line=ReportLine.TRANSFERRED,
+        sentence="{points} moved between your accounts on {day}.",
+        details="Between merged members",
+    ),
+    EntryKind(
+        name="transfer_back",
+        label="Transfer back",
+        tables=("withdraw",),
+        report_line=ReportLine.TRANSFERRED,
+        sign=-1,
+        sentence="{points} moved back from your other account on {day}.",
+        details="Back to {grant}",
+    ),
+    *(
+        EntryKind(
+            name=name,
+            label=name.capitalize(),
+            tables=("withdraw",),
+            report_line=ReportLine.STATUS,
+            sign=0,
+            sentence=sentence,
+            details="{reason}",
+        )
+        for name, sentence in {
+            "merge": "Two accounts were joined on {day}.",
+            "unmerge": "Two accounts were separated again on {day}.",
+            "freeze": "Spending was paused on {day}.",
+            "unfreeze": "Spending was allowed again on {day}.",
+        }.items()
+    ),
+    # The lines of a history that are worked out from the entries.
     EntryKind(
         name="expiry",
         label="Expired",
@@ -124,6 +196,14 @@ _KINDS = (
         report_line=ReportLine.EXPIRED,
         sentence="{points} of those expired at once on {day}, as their date had passed.",
         details="Returned to a grant that had already expired",
+    ),
+    EntryKind(
+        name="revival",
+        label="No longer expired",
+        tables=(),
+        report_line=ReportLine.EXPIRED,
+        sentence="{points} that had expired were brought back on {day}.",
+        details="Taken from a grant that had already expired",
     ),
 )
 

@@ -54,6 +54,14 @@ def lock_member(connection: Connection, member: str) -> None:
             connection.execute("SELECT ledger.lock_member(%s)", [member])
 
 
+def lock_members(connection: Connection, members: Sequence[str]) -> None:
+    """The same for several. Locking them one by one could deadlock."""
+    for member in members:
+        require_storable("member id", member)
+    with translating_refusals():
+        connection.execute("SELECT ledger.lock_members(%s)", [list(members)])
+
+
 def members_with_ids(connection: Connection, ids: Sequence[str]) -> list[Listed]:
     """In the order given."""
     query = f"{_LISTED} WHERE user_id = ANY(%(ids)s) ORDER BY array_position(%(ids)s, user_id)"

@@ -1,7 +1,7 @@
 """Ledger writes. Each is one call of a SQL function, and the rules are there, not here.
 
-Every one takes `actor` (who is posting), an optional `reference` that makes a retry safe, and
-`at`, a past time that only an import may give.
+Every one takes `actor` (who is posting), and an optional `reference` that makes a retry safe.
+Those that an import can post take `at`, a past time that only an import may give.
 """
 
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from typing import Any
 from psycopg.rows import dict_row
 
 from webapp.database.connection import Connection, fetch_value, opened_on_cluster
-from webapp.ledger.cluster import call_on_members_node
+from webapp.ledger.cluster import call_on_coordinator, call_on_members_node
 from webapp.ledger.members import trim_member_id
 from webapp.ledger.refusals import RefusalError, require_storable, translating_refusals
 
@@ -93,6 +93,28 @@ class Revoked(Posted):
 class Extended(Posted):
     points: int
     new_grant_id: int
+
+
+@dataclass(frozen=True)
+class ExtendedAll:
+    # None if every grant already lasted that long, and nothing was posted.
+    id: int | None
+    replayed: bool
+    balance: int
+    points: int
+
+
+@dataclass(frozen=True)
+class Undone(Posted):
+    # What it returned, spent, asked back, gave back or moved.
+    points: int
+
+
+@dataclass(frozen=True)
+class Merged(Posted):
+    """The balance is the survivor's."""
+
+    points: int
 
 
 def grant(
@@ -195,13 +217,123 @@ def extend(
     return Extended(**_call(connection, "extend", common, grant_id=grant_id, expires_on=expires_on))
 
 
+def shorten(
+    connection: Connection,
+    member: str,
+    grant_id: int,
+    expires_on: date,
+    *,
+    actor: str | CheckedActor,
+    reason: str,
+    reference: str | None = None,
+    note: str | None = None,
+) -> Extended:
+    """Move what is left of a valid grant to an earlier date, today at the earliest."""
+    _require_id("grant", grant_id)
+    common = _common(member, actor, reference, reason, note)
+    row = _call(connection, "shorten", common, grant_id=grant_id, expires_on=expires_on)
+    return Extended(**row)
+
+
+def restore(
+    connection: Connection,
+    member: str,
+    grant_id: int,
+    expires_on: date,
+    *,
+    actor: str | CheckedActor,
+    reason: str,
+    reference: str | None = None,
+    note: str | None = None,
+) -> Extended:
+    """Move the points that expired unspent in a grant to a new date."""
+    _require_id("grant", grant_id)
+    common = _common(member, actor, reference, reason, note)
+    row = _call(connection, "restore", common, grant_id=grant_id, expires_on=expires_on)
+    return Extended(**row)
+
+
+def extend_all(
+    connection: Connection,
+    member: str,
+    expires_on: date,
+    *,
+    actor: str | CheckedActor,
+    reason: str | None = None,
+    reference: str | None = None,
+    note: str | None = None,
+) -> ExtendedAll:
+    """Extend each of the member's valid grants that ends before `expires_on`."""
+    common = _common(member, actor, reference, reason, note)
+    return ExtendedAll(**_call(connection, "extend_all", common, expires_on=expires_on))
+
+
+def undo(
+    connection: Connection,
+    member: str,
+    entry_id: int,
+    *,
+    actor: str | CheckedActor,
+    reason: str,
+    reference: str | None = None,
+    note: str | None = None,
+) -> Undone:
+    """Take back an entry with a new one. Refused if later entries keep that from being exact."""
+    _require_id("entry", entry_id)
+    common = _common(member, actor, reference, reason, note)
+    return Undone(**_call(connection, "undo", common, entry_id=entry_id))
+
+
+def merge(
+    connection: Connection,
+    member: str,
+    into: str,
+    *,
+    actor: str | CheckedActor,
+    reason: str,
+    reference: str | None = None,
+    note: str | None = None,
+) -> Merged:
+    """Move the member's valid points to `into`, and make their id an alias of that one."""
+    require_storable("member id", into)
+    common = _common(member, actor, reference, reason, note)
+    return Merged(**_call(connection, "merge", common, into=into))
+
+
+def freeze(
+    connection: Connection,
+    member: str,
+    *,
+    actor: str | CheckedActor,
+    reason: str,
+    reference: str | None = None,
+    note: str | None = None,
+) -> Posted:
+    """Refuse the member's new spends. Everything else goes on."""
+    common = _common(member, actor, reference, reason, note)
+    return Posted(**_call(connection, "freeze_member", common))
+
+
+def unfreeze(
+    connection: Connection,
+    member: str,
+    *,
+    actor: str | CheckedActor,
+    reason: str,
+    reference: str | None = None,
+    note: str | None = None,
+) -> Posted:
+    common = _common(member, actor, reference, reason, note)
+    return Posted(**_call(connection, "unfreeze_member", common))
+
+
 def _common(
     member: str,
     actor: str | CheckedActor,
     reference: str | None,
     reason: str | None,
     note: str | None,
-    at: datetime | None,
+    at: datetime | None = None,
 ) -> dict[str, object]:
     require_storable("member id", member)
     if at is not None and at.utcoffset() is None:
@@ -212,8 +344,7 @@ def _common(
         "reference": reference and reference.strip(),
         "reason": reason,
         "note": note,
-        "at": at,
-    }
+    } | ({} if at is None else {"at": at})
 
 
 def _call(
@@ -243,6 +374,8 @@ def _call_on_cluster(
         if isinstance(actor := arguments["actor"], CheckedActor):
             arguments["actor"] = fetch_value(connection, f"SELECT {actor.expression}", actor.params)
         member = trim_member_id(str(arguments.pop("user")))
+        if function == "merge":
+            return call_on_coordinator(connection, function, member, **arguments)
         return call_on_members_node(connection, function, member, **arguments)
 
 

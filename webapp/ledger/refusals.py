@@ -1,5 +1,6 @@
 """The ledger's refusals as Python exceptions."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -16,6 +17,14 @@ class RefusalError(PointbookError):
     def __init__(self, code: str, message: str) -> None:
         super().__init__(message)
         self.code = code
+
+    @property
+    def entry_ids(self) -> list[int]:
+        """The entries that a refused undo names: those in its way, or the undo that it has had."""
+        if self.code not in ("undo_blocked", "already_undone"):
+            return []
+        # A member's id may come before these, in quotes.
+        return [int(number) for number in re.findall(r"#(\d+)", str(self).rpartition('"')[2])]
 
 
 def unknown_member(member: str) -> RefusalError:

@@ -1,16 +1,19 @@
 -- Checks of allocations' links and of entries' dates. shared.sql explains p_after.
 
--- An allocation runs the way that its withdraw does. adopt_checks.sql applies these two rules as well.
+-- An allocation runs the way that its withdraw does, and a move back runs both ways.
+-- adopt_checks.sql applies these two rules as well.
 CREATE OR REPLACE FUNCTION ledger.has_wrong_sign(p_amount bigint, p_kind ledger.withdraw_kind)
 RETURNS boolean LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
-    SELECT p_amount = 0 OR (p_amount < 0) <> (p_kind = ANY (ledger.negative_kinds()))
+    SELECT p_amount = 0 OR (p_amount < 0) <> (p_kind = ANY (ledger.negative_kinds())) AND p_kind <> 'move_back'
 $$;
 
 -- A cancellation returns points to an expired grant, and the revocation that it causes may take
--- them from there.
-CREATE OR REPLACE FUNCTION ledger.may_use_expired_grant(p_kind ledger.withdraw_kind, p_caused_by bigint)
-RETURNS boolean LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
-    SELECT p_kind = 'cancellation' OR (p_kind = 'revocation' AND p_caused_by IS NOT NULL)
+-- them from there. An undo goes wherever its entry went, and a restoration may recall expired points.
+CREATE OR REPLACE FUNCTION ledger.may_use_expired_grant(
+    p_kind ledger.withdraw_kind, p_caused_by bigint, p_undoes bigint
+) RETURNS boolean LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
+    SELECT p_kind IN ('cancellation', 'restoration', 'transfer', 'transfer_back') OR p_undoes IS NOT NULL
+        OR (p_kind = 'revocation' AND p_caused_by IS NOT NULL)
 $$;
 
 -- An allocation joins a withdraw and a grant of its own member, and runs the way its withdraw does.
@@ -45,7 +48,7 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
             WHEN (withdrawn_at, withdraw_id) < (granted_at, deposit_id) THEN
                 format('%s #%s of %s draws on grant #%s, which was not made yet.',
                        initcap(kind::text), withdraw_id, ledger.show(withdrawn_on), deposit_id)
-            WHEN withdrawn_on > expiration_date AND NOT ledger.may_use_expired_grant(kind, caused_by_id) THEN
+            WHEN withdrawn_on > expiration_date AND NOT ledger.may_use_expired_grant(kind, caused_by_id, undoes_id) THEN
                 format('%s #%s of %s draws on grant #%s, whose last valid day was %s.',
                        initcap(kind::text), withdraw_id, ledger.show(withdrawn_on), deposit_id,
                        ledger.show(expiration_date))

@@ -16,6 +16,13 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
     ), withdrawn AS (
         SELECT user_id, max(created_at) AS last_at, max(business_date) AS last_day
         FROM withdraw GROUP BY user_id
+    ), states AS (
+        SELECT user_id,
+               (array_agg(kind = 'freeze' ORDER BY id DESC) FILTER (WHERE kind IN ('freeze', 'unfreeze')))[1] AS is_frozen,
+               (array_agg(CASE kind WHEN 'merge' THEN other_user_id END ORDER BY id DESC)
+                   FILTER (WHERE kind IN ('merge', 'unmerge') AND part_of_id IS NULL))[1] AS merged_into,
+               array_agg(other_user_id) FILTER (WHERE other_user_id IS NOT NULL) AS partners
+        FROM withdraw WHERE amount = 0 GROUP BY user_id
     ), members AS (
         SELECT user_id, CASE
             WHEN m.balance IS NULL THEN 'There are grants with this member id, but there is no such member.'
@@ -28,8 +35,13 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
             WHEN (m.last_entry_at, m.last_withdraw_at)
                 IS DISTINCT FROM (greatest(h.last_at, w.last_at), w.last_at) THEN
                 'The cached time of the latest entry is not that of the latest entry.'
+            WHEN (m.is_frozen, m.merged_into, m.relatives IS NULL)
+                IS DISTINCT FROM (coalesce(s.is_frozen, false), s.merged_into, s.partners IS NULL)
+                OR NOT m.relatives @> (s.partners || user_id) THEN
+                'The cached freeze or merges are not those of the entries.'
         END AS problem
-        FROM member m FULL JOIN held h USING (user_id) LEFT JOIN withdrawn w USING (user_id)
+        FROM member m FULL JOIN held h USING (user_id)
+        LEFT JOIN withdrawn w USING (user_id) LEFT JOIN states s USING (user_id)
     )
     SELECT user_id, id, format(
         'The cached remainder of grant #%s is %s points, but the ledger gives %s.',

@@ -81,9 +81,9 @@ LANGUAGE sql STABLE AS $$
     ) taken USING (deposit_id)
 $$;
 
--- Pairs the grants of one kind with the withdraws that make them. Either is NULL where the other
+-- Pairs the grace grants, or the grants of moves, with the withdraws that make them. Either is NULL where the other
 -- stands alone, and `effects` is how many of the grants name that withdraw.
-CREATE OR REPLACE FUNCTION ledger.causes_to_check(p_kind ledger.deposit_kind, p_after bigint)
+CREATE OR REPLACE FUNCTION ledger.causes_to_check(p_of_moves boolean, p_after bigint)
 RETURNS TABLE (user_id text, cause ledger.withdraw, effect ledger.deposit, effects bigint)
 LANGUAGE sql STABLE AS $$
     SELECT pairs.user_id, cause, effect, count((effect).id) OVER (PARTITION BY pairs.user_id, pairs.id)
@@ -91,40 +91,49 @@ LANGUAGE sql STABLE AS $$
         SELECT user_id, id, d.effect
         FROM (
             SELECT user_id, id FROM withdraw
-            WHERE CASE p_kind WHEN 'grace' THEN kind = 'cancellation' WHEN 'extension' THEN kind = 'extension' END
+            WHERE CASE WHEN p_of_moves THEN kind = ANY (ledger.withdraw_kinds_on('moved')) AND amount <> 0
+                       ELSE kind = 'cancellation' END
                 AND ledger.is_in_scope(id, p_after)
         ) w
         FULL JOIN (
             SELECT user_id, caused_by_id AS id, ROW(d.*)::ledger.deposit AS effect
             FROM all_deposit d
-            WHERE kind = p_kind AND ledger.is_in_scope(d.id, p_after)
+            WHERE CASE WHEN p_of_moves THEN kind = ANY (ledger.deposit_kinds_on('moved')) ELSE kind = 'grace' END
+                AND ledger.is_in_scope(d.id, p_after)
         ) d USING (user_id, id)
     ) pairs
     LEFT JOIN ledger.linked_withdraw(pairs.user_id, pairs.id) cause ON true
 $$;
 
--- An extension takes from the one grant that it names, and makes one later grant of the same points.
+-- A move takes from the one grant that it names, and makes one grant of the same points with the
+-- date that its kind calls for.
 CREATE OR REPLACE FUNCTION ledger.check_extensions_match_grants(p_after bigint)
 RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE AS $$
     SELECT * FROM (
         SELECT e.user_id, coalesce((effect).id, (cause).id), CASE
-            WHEN (cause).kind IS DISTINCT FROM 'extension' THEN
-                format('Grant #%s claims to come from an extension, but names none.', (effect).id)
+            WHEN ((cause).kind::text <> (effect).kind::text OR (cause).id IS NULL) THEN
+                format('Grant #%s claims to come from %s %s, but names none.', (effect).id,
+                       CASE (effect).kind WHEN 'extension' THEN 'an' ELSE 'a' END, (effect).kind)
             WHEN effects <> 1 THEN
-                format('Extension #%s should have made one grant, but made %s.', (cause).id, effects)
+                format('%s #%s should have made one grant, but made %s.', name, (cause).id, effects)
             WHEN source.id IS NULL THEN
-                format('Extension #%s did not take its points from the grant that it names.', (cause).id)
+                format('%s #%s did not take its points from the grant that it names.', name, (cause).id)
             WHEN (effect).amount <> (cause).amount THEN
-                format('Extension #%s moves %s points, but its new grant #%s has %s.', (cause).id,
+                format('%s #%s moves %s points, but its new grant #%s has %s.', name, (cause).id,
                        ledger.show((cause).amount), (effect).id, ledger.show((effect).amount))
-            WHEN (effect).expiration_date <= source.expiration_date THEN
+            WHEN (cause).kind = 'extension' AND (effect).expiration_date <= source.expiration_date THEN
                 format('Grant #%s extends grant #%s, but does not expire later.', (effect).id, source.id)
-            WHEN ((effect).origin_id, (effect).category, (effect).created_at) IS DISTINCT FROM
-                (coalesce(source.origin_id, source.id), source.category, (cause).created_at) THEN
-                format('Grant #%s does not have the origin, category and time that extension #%s gives it.',
-                       (effect).id, (cause).id)
+            WHEN (cause).kind = 'shortening' AND (effect).expiration_date >= source.expiration_date THEN
+                format('Grant #%s shortens grant #%s, but does not expire sooner.', (effect).id, source.id)
+            WHEN (cause).kind = 'restoration' AND source.expiration_date >= (cause).business_date THEN
+                format('Grant #%s restores grant #%s, which had not expired.', (effect).id, source.id)
+            WHEN ((effect).origin_id, (effect).issued_on, (effect).category, (effect).created_at) IS DISTINCT FROM
+                (coalesce(source.origin_id, source.id), source.issued_on, source.category, (cause).created_at) THEN
+                format('Grant #%s does not have the origin, category and time that %s #%s gives it.',
+                       (effect).id, (cause).kind, (cause).id)
         END AS problem
-        FROM ledger.causes_to_check('extension', p_after) e
+        FROM ledger.causes_to_check(true, p_after) e
+        CROSS JOIN initcap((cause).kind::text) name
         LEFT JOIN LATERAL (
             SELECT * FROM all_deposit
             WHERE user_id = e.user_id AND id = (cause).deposit_id AND expiration_date = (
@@ -138,8 +147,9 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
         UNION ALL
         SELECT user_id, id, format('Grant #%s has a link that its kind of grant cannot have.', id)
         FROM all_deposit
-        WHERE (origin_id IS NOT NULL AND kind <> ALL (ledger.deposit_kinds_on('moved'))
-                OR caused_by_id IS NOT NULL AND kind = 'grant')
+        WHERE (origin_id IS NOT NULL AND kind <> ALL (ledger.deposit_kinds_on('moved', 'transferred'))
+                OR caused_by_id IS NOT NULL AND kind IN ('grant', 'transfer')
+                OR num_nonnulls(sent_by_id, other_user_id) > 0 AND kind <> 'transfer')
             AND ledger.is_in_scope(id, p_after)
     ) extensions
     WHERE problem IS NOT NULL
@@ -162,7 +172,7 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
                 format('Grant #%s does not have the expiry, category and time that cancellation #%s gives it.',
                        (effect).id, (cause).id)
         END AS problem
-        FROM ledger.causes_to_check('grace', p_after) g, LATERAL (
+        FROM ledger.causes_to_check(false, p_after) g, LATERAL (
             -- What went back to expired grants, less what a shortfall then took from them.
             SELECT coalesce(sum(-a.amount - (
                 SELECT coalesce(sum(r.amount), 0) FROM withdraw r
@@ -184,12 +194,28 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
     WHERE problem IS NOT NULL
 $$;
 
--- A revocation takes from one original grant and its extensions, and together they ask for no more
+-- What is wrong with the sums of a grant's revocations and reinstatements, or NULL.
+CREATE OR REPLACE FUNCTION ledger.revocations_fault(
+    p_last_id bigint, p_grant_id bigint, p_granted bigint, p_asked numeric, p_owed numeric
+) RETURNS text LANGUAGE sql STABLE AS $$
+    SELECT CASE
+        WHEN p_granted IS NULL THEN
+            format('Revocation #%s names #%s, which is not an original grant of this member.', p_last_id, p_grant_id)
+        WHEN p_asked > p_granted THEN
+            format('Grant #%s is for %s points, but its revocations ask for %s.',
+                   p_grant_id, ledger.show(p_granted), ledger.show(p_asked))
+        WHEN p_owed < 0 THEN
+            format('The revocations of grant #%s collected %s points more than its shortfall.',
+                   p_grant_id, ledger.show(-p_owed))
+    END
+$$;
+
+-- A revocation takes from one original grant and its moves, and together they ask for no more
 -- than its amount. One that collects a shortfall takes points that a cancellation has just returned.
 CREATE OR REPLACE FUNCTION ledger.check_revocations_match_grants(p_after bigint)
 RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE AS $$
     WITH revocations AS (
-        SELECT * FROM withdraw WHERE kind = 'revocation' AND ledger.is_in_scope(id, p_after)
+        SELECT * FROM withdraw WHERE kind IN ('revocation', 'reinstatement') AND ledger.is_in_scope(id, p_after)
     ), faults (user_id, id, problem) AS (
         SELECT r.user_id, r.id, CASE
             WHEN r.deposit_id IS NULL OR r.shortfall IS NULL THEN
@@ -197,7 +223,7 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
             WHEN taken.stray_id IS NOT NULL THEN
                 format('Revocation #%s of grant #%s took points from another grant, #%s.',
                        r.id, r.deposit_id, taken.stray_id)
-            WHEN (r.shortfall < 0 OR r.caused_by_id IS NOT NULL) AND (
+            WHEN (r.shortfall < 0 AND r.undoes_id IS NULL OR r.caused_by_id IS NOT NULL) AND (
                 r.shortfall = -r.amount AND taken.was_just_returned AND (
                     SELECT (c.kind, c.created_at) = ('cancellation', r.created_at)
                     FROM ledger.linked_withdraw(r.user_id, r.caused_by_id) c
@@ -218,16 +244,9 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
             FROM all_deposit_withdraw a WHERE (a.user_id, a.withdraw_id) = (r.user_id, r.id)
         ) taken
         UNION ALL
-        SELECT g.user_id, g.last_id, CASE
-            WHEN original.amount IS NULL THEN
-                format('Revocation #%s names #%s, which is not an original grant of this member.',
-                       g.last_id, g.id)
-            WHEN total.asked > original.amount THEN
-                format('Grant #%s is for %s points, but its revocations ask for %s.',
-                       g.id, ledger.show(original.amount), ledger.show(total.asked))
-            WHEN total.owed < 0 THEN
-                format('The revocations of grant #%s collected %s points more than its shortfall.',
-                       g.id, ledger.show(-total.owed))
+        -- After a merge these sums span members, and merges.sql checks them.
+        SELECT g.user_id, g.last_id, CASE WHEN NOT ledger.has_merges(g.user_id) THEN
+            ledger.revocations_fault(g.last_id, g.id, original.amount, total.asked, total.owed)
         END
         FROM (
             SELECT user_id, deposit_id AS id, max(id) AS last_id FROM revocations
@@ -238,19 +257,19 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
                 AND original.kind = ANY (ledger.deposit_kinds_on('granted')),
         LATERAL (
             SELECT sum(amount + shortfall) AS asked, sum(shortfall) AS owed FROM withdraw
-            WHERE (user_id, deposit_id, kind) = (g.user_id, g.id, 'revocation')
+            WHERE (user_id, deposit_id) = (g.user_id, g.id) AND kind IN ('revocation', 'reinstatement')
         ) total
         UNION ALL
         SELECT user_id, id, CASE
             WHEN num_nonnulls(shortfall, caused_by_id) > 0
-                OR deposit_id IS NOT NULL AND kind = ANY (ledger.withdraw_kinds_on('spent', 'returned')) THEN
+                OR deposit_id IS NOT NULL AND kind = ANY (ledger.withdraw_kinds_on('spent', 'returned', 'status')) THEN
                 format('%s #%s has a link that only a revocation can have.', initcap(kind::text), id)
             -- An extension's own check reports this.
-            WHEN deposit_id IS NULL AND kind = ANY (ledger.withdraw_kinds_on('revoked', 'moved'))
+            WHEN deposit_id IS NULL AND kind = ANY (ledger.withdraw_kinds_on('revoked', 'moved', 'transferred'))
                 AND kind <> 'extension' THEN
                 format('%s #%s does not name its grant.', initcap(kind::text), id)
         END
-        FROM withdraw WHERE kind <> 'revocation' AND ledger.is_in_scope(id, p_after)
+        FROM withdraw WHERE kind NOT IN ('revocation', 'reinstatement') AND ledger.is_in_scope(id, p_after)
     )
     SELECT * FROM faults WHERE problem IS NOT NULL
 $$;

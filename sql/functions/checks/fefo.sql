@@ -21,13 +21,13 @@ $$;
 
 -- The grants that the spends in scope could have passed over, each with what it held before them.
 CREATE OR REPLACE FUNCTION ledger.grants_ahead_of_spends(p_after bigint) RETURNS TABLE (
-    user_id text, expiration_date date, id bigint, business_date date, created_at timestamptz,
-    opening bigint
+    user_id text, expiration_date date, id bigint, origin_id bigint, business_date date,
+    created_at timestamptz, opening bigint
 ) LANGUAGE sql STABLE PARALLEL SAFE AS $$
-    SELECT user_id, expiration_date, id, business_date, created_at, amount
+    SELECT user_id, expiration_date, id, origin_id, business_date, created_at, amount
     FROM all_deposit WHERE p_after IS NULL
     UNION ALL
-    SELECT d.user_id, d.expiration_date, d.id, d.business_date, d.created_at, d.amount - (
+    SELECT d.user_id, d.expiration_date, d.id, d.origin_id, d.business_date, d.created_at, d.amount - (
         SELECT coalesce(sum(a.amount), 0)::bigint FROM all_deposit_withdraw a
         WHERE (a.user_id, a.expiration_date, a.deposit_id) = (d.user_id, d.expiration_date, d.id)
             AND a.withdraw_id <= p_after
@@ -45,13 +45,17 @@ $$;
 CREATE OR REPLACE FUNCTION ledger.check_spends_follow_fefo(p_after bigint)
 RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH changes AS (
-        SELECT user_id, expiration_date, id AS grant_id, opening AS points, NULL::bigint AS spend_id,
-               ledger.place_in_history(business_date, created_at, id) AS place
+        -- An import may go behind a grant that is undone, and pass over it. So that one never has points.
+        SELECT user_id, expiration_date, id AS grant_id,
+               CASE WHEN coalesce(origin_id, id) IN (SELECT undoes_id FROM withdraw WHERE undoes_id = deposit_id)
+                    THEN -1e13::bigint ELSE opening END AS points,
+               NULL::bigint AS spend_id, ledger.place_in_history(business_date, created_at, id) AS place
         FROM ledger.grants_ahead_of_spends(p_after)
         UNION ALL
-        -- Adopted spends use up points like any other, but another system chose their grants.
+        -- These spends use up points like any other, but another system chose the grants of an adopted
+        -- one, and an undo has its cancellation's.
         SELECT user_id, expiration_date, deposit_id, -amount,
-               CASE WHEN kind = 'spend' AND actor <> 'adopted' THEN withdraw_id END,
+               CASE WHEN kind = 'spend' AND actor <> 'adopted' AND undoes_id IS NULL THEN withdraw_id END,
                ledger.place_in_history(withdrawn_on, withdrawn_at, withdraw_id)
         FROM ledger.allocations_to_check(p_after) WHERE kind IS NOT NULL
     ), histories AS (

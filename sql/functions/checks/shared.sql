@@ -69,11 +69,11 @@ $$;
 -- Each allocation with its withdraw and its grant, which are NULL if the member has no such row.
 CREATE OR REPLACE FUNCTION ledger.allocations_to_check(p_after bigint) RETURNS TABLE (
     user_id text, withdraw_id bigint, deposit_id bigint, amount bigint, expiration_date date,
-    business_date date, kind ledger.withdraw_kind, actor text, caused_by_id bigint,
+    business_date date, kind ledger.withdraw_kind, actor text, caused_by_id bigint, undoes_id bigint,
     withdrawn_at timestamptz, withdrawn_on date, granted_at timestamptz
 ) LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT a.user_id, a.withdraw_id, a.deposit_id, a.amount, a.expiration_date, a.business_date,
-           w.kind, w.actor, w.caused_by_id, w.created_at, w.business_date, d.created_at
+           w.kind, w.actor, w.caused_by_id, w.undoes_id, w.created_at, w.business_date, d.created_at
     FROM all_deposit_withdraw a
     LEFT JOIN withdraw w
         ON (w.user_id, w.id) = (a.user_id, a.withdraw_id) AND ledger.is_in_scope(w.id, p_after)

@@ -42,7 +42,7 @@ $$;
 
 -- granted - spent + returned - revoked - expired - balance = 0. The P&L side comes from grants and
 -- withdraws; expired and balance together are what grants and allocations leave. It is summed per
--- member, so that errors in opposite directions cannot hide each other. An entry whose kind is not
+-- member, with their transfers, so that errors in opposite directions cannot hide each other. An entry whose kind is not
 -- defined is on no line of the P&L, and is named.
 CREATE OR REPLACE FUNCTION ledger.check_books_reconcile(p_after bigint)
 RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE PARALLEL SAFE AS $$
@@ -56,7 +56,8 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
     END
     FROM (
         SELECT user_id, CASE WHEN NOT ledger.is_defined(kind) THEN id END AS undefined_id,
-               CASE WHEN kind = ANY (ledger.deposit_kinds_on('granted')) THEN amount ELSE 0 END AS by_movements,
+               CASE WHEN kind = ANY (ledger.deposit_kinds_on('granted', 'transferred')) THEN amount ELSE 0 END
+                   AS by_movements,
                amount AS by_holdings
         FROM all_deposit
         -- p_after can fall between a move's two rows. They count together or not at all.

@@ -18,5 +18,5 @@ END $$;
 
 -- Any other check is about one member at a time, so a cluster runs it shard by shard.
 CREATE OR REPLACE FUNCTION ledger.spans_members(p_check text) RETURNS boolean LANGUAGE sql IMMUTABLE AS $$
-    SELECT p_check IN ('totals_match_ledger', 'closed_months_match_digests')
+    SELECT p_check IN ('totals_match_ledger', 'closed_months_match_digests', 'merges_conserve_points')
 $$;

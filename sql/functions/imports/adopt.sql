@@ -37,7 +37,7 @@ BEGIN
            created_at, ledger.local_time(created_at, zone)::date AS business_date,
            'grant'::ledger.deposit_kind AS kind,
            'earned'::ledger.category AS category, 'adopted' AS actor, 'deposit-' || id AS reference,
-           reason, note, caused_by_id, origin_id
+           reason, note, caused_by_id, origin_id, sent_by_id, other_user_id, issued_on
     FROM pg_temp.bare_deposit;
 
     CREATE TEMPORARY TABLE adopt_withdraw ON COMMIT DROP AS
@@ -45,7 +45,8 @@ BEGIN
            created_at, ledger.local_time(created_at, zone)::date AS business_date,
            'spend'::ledger.withdraw_kind AS kind,
            'adopted' AS actor, 'withdraw-' || id AS reference, reason, note, caused_by_id,
-           reverses_id, grace_days, deposit_id, shortfall, cancelled_at, cancelled_by, cancel_reason
+           reverses_id, grace_days, deposit_id, shortfall, cancelled_at, cancelled_by, cancel_reason,
+           undoes_id, part_of_id, sent_by_id, other_user_id
     FROM pg_temp.bare_withdraw;
 
     ANALYZE pg_temp.adopt_deposit (old_id), pg_temp.adopt_withdraw (old_id);

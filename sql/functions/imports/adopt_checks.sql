@@ -48,7 +48,7 @@ BEGIN
             format('Withdraw %s (%s) is earlier than grant %s (%s), which it draws on.',
                    w.id, w.created_at, d.id, d.created_at) END,
         CASE WHEN ledger.local_time(w.created_at, zone)::date > d.expiration_date
-            AND NOT ledger.may_use_expired_grant(coalesce(w.kind, 'spend'), w.caused_by_id) THEN
+            AND NOT ledger.may_use_expired_grant(coalesce(w.kind, 'spend'), w.caused_by_id, w.undoes_id) THEN
             format('Withdraw %s of %s draws on grant %s, whose last valid day was %s.',
                    w.id, ledger.show(ledger.local_time(w.created_at, zone)::date),
                    d.id, ledger.show(d.expiration_date)) END
@@ -187,19 +187,26 @@ BEGIN
     FROM (
         SELECT 'deposit' AS table_name, line, user_id, l.* FROM pg_temp.adopt_deposit, LATERAL (VALUES
             ('caused_by_id', caused_by_id,
-             CASE kind WHEN 'grace' THEN 'cancellation' WHEN 'extension' THEN 'extension' END),
-            ('origin_id', origin_id, CASE kind WHEN 'extension' THEN 'grant' END)
+             CASE WHEN kind = 'grace' THEN 'cancellation'
+                  WHEN kind = ANY (ledger.deposit_kinds_on('moved')) THEN kind::text END),
+            ('origin_id', origin_id, CASE WHEN kind <> ALL (ledger.deposit_kinds_on('granted')) THEN 'grant' END)
         ) l (name, id, wanted)
         UNION ALL
         SELECT 'withdraw', line, user_id, l.* FROM pg_temp.adopt_withdraw, LATERAL (VALUES
             ('reverses_id', reverses_id, CASE kind WHEN 'cancellation' THEN 'spend' END),
-            ('deposit_id', deposit_id, CASE WHEN kind IN ('revocation', 'extension') THEN 'grant' END),
-            ('caused_by_id', caused_by_id, CASE WHEN shortfall < 0 THEN 'cancellation' END)
+            ('deposit_id', deposit_id,
+             CASE WHEN kind = ANY (ledger.withdraw_kinds_on('revoked', 'moved', 'transferred')) THEN 'grant' END),
+            ('caused_by_id', caused_by_id, CASE WHEN shortfall < 0 AND undoes_id IS NULL THEN 'cancellation' END)
         ) l (name, id, wanted)
     ) link
     WHERE (link.id IS NOT NULL OR link.wanted IS NOT NULL) AND NOT EXISTS (
         SELECT FROM pg_temp.adopt_entry e
-        WHERE (e.id, e.user_id, e.kind) = (link.id, link.user_id, link.wanted)
+        WHERE (e.id, e.kind) = (link.id, link.wanted) AND (
+            e.user_id = link.user_id
+            -- After a merge, an original grant can be another member's.
+            OR link.wanted = 'grant'
+                AND link.user_id IN (SELECT user_id FROM pg_temp.adopt_withdraw WHERE kind = 'merge')
+        )
     );
 END $$;
 
@@ -213,17 +220,17 @@ BEGIN
     ) cancelled USING (id)
     LEFT JOIN (
         SELECT caused_by_id AS id, sum(amount) AS amount FROM pg_temp.adopt_deposit
-        WHERE kind = 'extension' GROUP BY 1
+        WHERE kind = ANY (ledger.deposit_kinds_on('moved')) GROUP BY 1
     ) moved USING (id), unnest(ARRAY[
         CASE WHEN NOT ledger.amount_fits_kind(w.amount, w.kind) AND w.kind IS NOT NULL THEN
             format('An amount of %s does not fit the kind %s.', w.amount, w.kind) END,
-        CASE WHEN (w.shortfall IS NOT NULL) <> (w.kind = 'revocation') THEN
-            'A revocation has a shortfall, and no other entry does.' END,
+        CASE WHEN (w.shortfall IS NOT NULL) <> (w.kind IN ('revocation', 'reinstatement')) THEN
+            'A revocation has a shortfall, and so does its undo. No other entry does.' END,
         CASE WHEN (w.cancelled_at IS NOT NULL) <> (cancelled.amount IS NOT NULL AND cancelled.amount = w.amount) THEN
             'A spend has cancelled_at when all of it is cancelled, and only then.' END,
-        CASE WHEN w.kind = 'extension' AND w.amount <> coalesce(moved.amount, 0) THEN
-            format('Extension %s moves %s points, but its new grant has %s.',
-                   w.id, ledger.show(w.amount), ledger.show(coalesce(moved.amount, 0))) END
+        CASE WHEN w.kind = ANY (ledger.withdraw_kinds_on('moved')) AND w.amount <> coalesce(moved.amount, 0) THEN
+            format('%s %s moves %s points, but its new grant has %s.',
+                   initcap(w.kind::text), w.id, ledger.show(w.amount), ledger.show(coalesce(moved.amount, 0))) END
     ]) problem
     WHERE problem IS NOT NULL;
 
@@ -236,6 +243,7 @@ BEGIN
             PARTITION BY coalesce(w.reverses_id, w.id), a.deposit_id ORDER BY w.id
         ) AS still_taken
         FROM pg_temp.adopt_deposit_withdraw a JOIN pg_temp.adopt_withdraw w ON w.id = a.withdraw_id
+        WHERE w.kind IN ('spend', 'cancellation')
     ) running
     WHERE amount < 0 AND still_taken < 0;
 END $$;

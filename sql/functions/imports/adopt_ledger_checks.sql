@@ -28,6 +28,8 @@ BEGIN
     CREATE INDEX ON pg_temp.adopt_withdraw (user_id, id);
     CREATE INDEX ON pg_temp.adopt_withdraw (user_id, reverses_id) WHERE reverses_id IS NOT NULL;
     CREATE INDEX ON pg_temp.adopt_withdraw (user_id, deposit_id) WHERE deposit_id IS NOT NULL;
+    CREATE INDEX ON pg_temp.adopt_withdraw (user_id, undoes_id) WHERE undoes_id IS NOT NULL;
+    CREATE INDEX ON pg_temp.adopt_withdraw (user_id) WHERE other_user_id IS NOT NULL;
     CREATE INDEX ON pg_temp.adopt_deposit_withdraw (user_id, withdraw_id, expiration_date, deposit_id);
     CREATE INDEX ON pg_temp.adopt_deposit_withdraw (user_id, expiration_date, deposit_id);
 END $$;

@@ -1,9 +1,38 @@
+-- A member's relatives, from the merges themselves. NULL if there are none.
+CREATE OR REPLACE FUNCTION ledger.trace_relatives(p_user text) RETURNS text[] LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    ids text[] := ARRAY[p_user];
+    traced integer := 0;
+    relative text;
+BEGIN
+    WHILE traced < cardinality(ids) LOOP
+        traced := traced + 1;
+        relative := ids[traced];
+        ids := ids || ARRAY(
+            SELECT DISTINCT w.other_user_id FROM ledger.withdraw w
+            WHERE w.user_id = relative AND w.other_user_id IS NOT NULL AND w.other_user_id <> ALL (ids)
+        );
+    END LOOP;
+    RETURN CASE WHEN traced > 1 THEN ARRAY(SELECT id FROM unnest(ids) id ORDER BY id COLLATE "C") END;
+END $$;
+
 -- Sets one member's caches from the three tables, under the lock that writes take.
 CREATE OR REPLACE FUNCTION ledger.rebuild_caches(p_user text) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-    account ledger.member := ledger.lock_member(p_user);
+    account ledger.member;
     last_day date;
+    latest_merge ledger.withdraw;
 BEGIN
+    -- Not lock_member, which trusts the cached merges. Any write to this member locks this row.
+    SELECT * INTO account FROM ledger.member m WHERE m.user_id = p_user FOR NO KEY UPDATE;
+    IF NOT FOUND THEN
+        PERFORM ledger.refuse('unknown_member', 'There is no member with the id "%s".', p_user);
+    END IF;
+    latest_merge := ledger.latest_merge(p_user, 'infinity', 0);
+    account.merged_into := CASE latest_merge.kind WHEN 'merge' THEN latest_merge.other_user_id END;
+    account.relatives := ledger.trace_relatives(p_user);
+    account.is_frozen := coalesce((ledger.latest_freeze(p_user)).kind = 'freeze', false);
+
     UPDATE ledger.deposit d SET remaining = truth.remaining
     FROM (
         SELECT g.expiration_date, g.id, g.amount - (
@@ -26,7 +55,8 @@ BEGIN
     account := ledger.recounted(account, greatest(last_day, account.recounted_on));
     UPDATE ledger.member m
     SET balance = account.balance, next_expiry = account.next_expiry, recounted_on = account.recounted_on,
-        last_entry_at = account.last_entry_at, last_withdraw_at = account.last_withdraw_at
+        last_entry_at = account.last_entry_at, last_withdraw_at = account.last_withdraw_at,
+        merged_into = account.merged_into, relatives = account.relatives, is_frozen = account.is_frozen
     WHERE m.user_id = account.user_id;
 END $$;
 

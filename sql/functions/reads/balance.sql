@@ -1,4 +1,4 @@
--- The live balance. NULL for an unknown member.
+-- The live balance, which for a merged id is its survivor's. NULL for an unknown member.
 CREATE OR REPLACE FUNCTION ledger.balance(p_user text) RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
     asked_at timestamptz := ledger.clock();
@@ -6,10 +6,11 @@ DECLARE
 BEGIN
     -- No zone is a whole day ahead of UTC, so the usual case need not look the ledger's zone up.
     SELECT m.balance INTO cached FROM ledger.member m
-    WHERE m.user_id = p_user AND m.next_expiry > asked_at AT TIME ZONE interval '0';
+    WHERE m.user_id = p_user AND m.next_expiry > asked_at AT TIME ZONE interval '0' AND m.merged_into IS NULL;
     IF FOUND THEN
         RETURN cached;
     END IF;
+    p_user := ledger.survivor_of(p_user);
     RETURN (
         SELECT CASE WHEN m.next_expiry >= t.today THEN m.balance ELSE (
             SELECT coalesce(sum(d.remaining), 0) FROM ledger.deposit d
@@ -38,11 +39,15 @@ RETURNS TABLE (expires_on date, points bigint) LANGUAGE sql STABLE AS $$
 $$;
 
 -- A member's points by expiry date: after the close of a past day, live today, or projected.
+-- A merged id keeps its own past, and has its survivor's present.
 CREATE OR REPLACE FUNCTION ledger.buckets(p_user text, p_as_of date, p_today date)
-RETURNS TABLE (expires_on date, points bigint) LANGUAGE sql STABLE AS $$
-    SELECT * FROM ledger.holdings(p_user, p_as_of, ledger.first_valid_expiry(p_as_of, p_today))
-    ORDER BY expires_on
-$$;
+RETURNS TABLE (expires_on date, points bigint) LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    holder text := CASE WHEN p_as_of < p_today THEN p_user ELSE ledger.survivor_of(p_user) END;
+BEGIN
+    RETURN QUERY SELECT * FROM ledger.holdings(holder, p_as_of, ledger.first_valid_expiry(p_as_of, p_today))
+    ORDER BY 1;
+END $$;
 
 CREATE OR REPLACE FUNCTION ledger.balance_as_of(p_user text, p_as_of date) RETURNS bigint
 LANGUAGE sql AS $$
@@ -52,7 +57,8 @@ $$;
 -- The balance that an entry left, with the entries it caused. A NULL id: all entries of that instant.
 --
 -- It works back from the present remainders and joins nothing, because a retry calls it while
--- holding the member's lock. A member's withdraws are numbered in the order of their times.
+-- holding the member's lock. A member's withdraws are numbered in the order of their times, except
+-- where an import has gone behind ones that were undone.
 CREATE OR REPLACE FUNCTION ledger.balance_after(p_user text, p_at timestamptz, p_entry_id bigint)
 RETURNS bigint LANGUAGE plpgsql STABLE SET enable_sort = off AS $$
 DECLARE
@@ -63,10 +69,20 @@ DECLARE
             AND (w.created_at, coalesce(w.caused_by_id, w.id)) <= (p_at, coalesce(p_entry_id, w.id))
         ORDER BY w.id DESC LIMIT 1
     ), 0);
+    passed bigint := 0;
 BEGIN
-    RETURN (
+    IF EXISTS (
+        SELECT FROM ledger.withdraw w
+        WHERE w.user_id = p_user AND w.undoes_id IS NOT NULL AND w.id + 0 < last_withdraw_id AND w.created_at > p_at
+    ) THEN
+        SELECT coalesce(sum(a.amount), 0) INTO passed FROM ledger.all_deposit_withdraw a
+        JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
+        WHERE a.user_id = p_user AND a.expiration_date >= posted_on AND w.id < last_withdraw_id AND w.created_at > p_at;
+    END IF;
+    RETURN passed + (
         SELECT coalesce(sum(d.remaining), 0) - coalesce(sum(d.amount) FILTER (
-            WHERE (d.created_at, coalesce(d.caused_by_id, d.id)) > (p_at, coalesce(p_entry_id, d.id))
+            WHERE (d.created_at, coalesce(d.caused_by_id, d.sent_by_id, d.id))
+                > (p_at, coalesce(p_entry_id, d.sent_by_id, d.id))
         ), 0)
         FROM ledger.all_deposit d WHERE d.user_id = p_user AND d.expiration_date >= posted_on
     ) + (

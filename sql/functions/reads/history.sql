@@ -1,7 +1,7 @@
 -- All that changed a member's balance up to p_as_of, with the balance after each change. Besides the
--- entries there are two kinds of line that no table holds: 'expiry', at the close of a grant's last
--- day, and 'lapse', after a cancellation (entry_id) that returned points to an expired grant.
--- A move is one line of 0 points: its withdraw.
+-- entries there are three kinds of line that no table holds: 'expiry', at the close of a grant's last
+-- day; 'lapse', after an entry (entry_id) that gave points to an expired grant; and 'revival', before
+-- one that took points from an expired grant. A move is one line of 0 points: its withdraw.
 CREATE OR REPLACE FUNCTION ledger.history(p_user text, p_as_of date, p_today date)
 RETURNS TABLE (
     line bigint, day date, posted_at timestamptz, kind text, entry_id bigint, points bigint,
@@ -11,14 +11,18 @@ RETURNS TABLE (
         SELECT d.business_date AS day, d.created_at AS posted_at, d.id AS after_id, d.kind::text,
                d.id AS entry_id, d.amount AS points, d.expiration_date AS expires_on
         FROM ledger.all_deposit d
-        WHERE d.user_id = p_user AND d.business_date <= p_as_of AND ledger.report_line(d.kind) IS NOT NULL
+        WHERE d.user_id = p_user AND d.business_date <= p_as_of AND (
+            ledger.report_line(d.kind) IS NOT NULL OR d.kind = ANY (ledger.deposit_kinds_on('transferred'))
+        )
         UNION ALL
         SELECT w.business_date, w.created_at, w.id, w.kind::text, w.id,
-               CASE WHEN ledger.report_line(w.kind) IS NULL THEN 0 ELSE -w.amount END, NULL
+               CASE WHEN ledger.report_line(w.kind) IS NULL AND w.kind = ANY (ledger.withdraw_kinds_on('moved'))
+                    THEN 0 ELSE -w.amount END, NULL
         FROM ledger.withdraw w
         WHERE w.user_id = p_user AND w.business_date <= p_as_of
         UNION ALL
-        SELECT w.business_date, w.created_at, max(w.id), 'lapse', coalesce(w.caused_by_id, w.id),
+        SELECT w.business_date, w.created_at, max(w.id),
+               CASE WHEN sum(a.amount) < 0 THEN 'lapse' ELSE 'revival' END, coalesce(w.caused_by_id, w.id),
                sum(a.amount)::bigint, NULL
         FROM ledger.all_deposit_withdraw a
         JOIN ledger.withdraw w ON w.user_id = a.user_id AND w.id = a.withdraw_id
@@ -41,6 +45,6 @@ RETURNS TABLE (
            (sum(points) OVER in_order)::bigint, expires_on
     FROM changes
     WINDOW in_order AS (
-        ORDER BY day, posted_at NULLS LAST, after_id, kind = 'lapse' ROWS UNBOUNDED PRECEDING
+        ORDER BY day, posted_at NULLS LAST, after_id, kind <> 'revival', kind = 'lapse' ROWS UNBOUNDED PRECEDING
     )
 $$;

@@ -23,7 +23,8 @@ BEGIN
     RETURN (SELECT d.business_date FROM ledger.all_deposit d WHERE d.user_id = p_user AND d.id = p_grant_id);
 END $$;
 
--- A grant's cohort: its month of issue, which an extension takes from its original.
+-- A grant's cohort: its month of issue, which a move takes from its original. Where that is another
+-- member's, and so perhaps on another shard, the views read issued_on instead.
 CREATE OR REPLACE FUNCTION ledger.cohort_of(p_user text, p_origin_id bigint, p_day date) RETURNS date
 LANGUAGE sql STABLE AS $$
     SELECT ledger.month_of(coalesce(
@@ -33,12 +34,16 @@ $$;
 
 CREATE OR REPLACE VIEW ledger.grants_with_cohort AS
     SELECT d.user_id, d.id, d.kind, d.amount, d.business_date, d.expiration_date,
-           ledger.cohort_of(d.user_id, d.origin_id, d.business_date) AS cohort, d.category
+           coalesce(ledger.month_of(d.issued_on), ledger.cohort_of(d.user_id, d.origin_id, d.business_date))
+               AS cohort, d.category
     FROM ledger.all_deposit d;
 
 CREATE OR REPLACE VIEW ledger.allocations_with_cohort AS
     SELECT a.user_id, a.withdraw_id, a.amount, a.business_date, a.expiration_date,
-           ledger.cohort_of(a.user_id, d.origin_id, coalesce(d.business_date, a.business_date)) AS cohort,
+           coalesce(
+               ledger.month_of(d.issued_on),
+               ledger.cohort_of(a.user_id, d.origin_id, coalesce(d.business_date, a.business_date))
+           ) AS cohort,
            coalesce(d.category, 'earned') AS category
     FROM ledger.all_deposit_withdraw a
     LEFT JOIN ledger.all_deposit d
@@ -78,9 +83,9 @@ CREATE OR REPLACE VIEW ledger.allocation_movements AS
     JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id);
 
 -- What each allocation does to the day on which its points expire.
---   matured: points whose last valid day it was, less those revoked or extended before then
+--   matured: points whose last valid day it was, less those revoked or moved before then
 --   unspent: what was left of them at the close of that day
---   lapsed:  points returned on that day to grants that had already expired
+--   lapsed:  points returned on that day to grants that had already expired, less those taken from them
 CREATE OR REPLACE VIEW ledger.allocation_expiries AS
     SELECT a.user_id, a.withdraw_id AS entry_id, greatest(a.expiration_date, a.business_date) AS day,
            a.cohort, a.category,

@@ -15,6 +15,7 @@ CREATE OR REPLACE FUNCTION ledger.fact(p_text text) RETURNS text LANGUAGE sql IM
 $$;
 
 -- One line for each row of the three tables. Caches and the cancellation stamp are left out.
+-- The links of undos and merges are at the end, and only on a row that has any.
 CREATE OR REPLACE FUNCTION ledger.entry_lines(p_from date, p_to date)
 RETURNS TABLE (user_id text, day date, line text) LANGUAGE sql STABLE AS $$
     SELECT user_id, business_date, format(
@@ -22,7 +23,9 @@ RETURNS TABLE (user_id text, day date, line text) LANGUAGE sql STABLE AS $$
         id, ledger.fact(user_id), kind, amount, ledger.fact(created_at), ledger.fact(business_date),
         ledger.fact(expiration_date), category, caused_by_id, origin_id,
         ledger.fact(reference), ledger.fact(actor), ledger.fact(reason), ledger.fact(note)
-    )
+    ) || CASE WHEN num_nonnulls(sent_by_id, other_user_id, issued_on) = 0 THEN '' ELSE format(
+        ',%s,%s,%s', sent_by_id, ledger.fact(other_user_id), ledger.fact(issued_on)
+    ) END
     FROM ledger.all_deposit WHERE business_date BETWEEN p_from AND p_to
     UNION ALL
     SELECT user_id, business_date, format(
@@ -30,7 +33,9 @@ RETURNS TABLE (user_id text, day date, line text) LANGUAGE sql STABLE AS $$
         id, ledger.fact(user_id), kind, amount, ledger.fact(created_at), ledger.fact(business_date),
         reverses_id, deposit_id, shortfall, caused_by_id, grace_days,
         ledger.fact(reference), ledger.fact(actor), ledger.fact(reason), ledger.fact(note)
-    )
+    ) || CASE WHEN num_nonnulls(undoes_id, part_of_id, sent_by_id, other_user_id) = 0 THEN '' ELSE format(
+        ',%s,%s,%s,%s', undoes_id, part_of_id, sent_by_id, ledger.fact(other_user_id)
+    ) END
     FROM ledger.withdraw WHERE business_date BETWEEN p_from AND p_to
     UNION ALL
     SELECT user_id, business_date, format(

@@ -35,6 +35,9 @@ BEGIN
         SELECT m FROM ledger.member m WHERE m.user_id = ANY (ARRAY(SELECT e.user_id FROM unnest(p_entries) e))
         ORDER BY m.user_id FOR NO KEY UPDATE
     );
+    IF EXISTS (SELECT FROM unnest(existing) m WHERE m.relatives IS NOT NULL OR m.is_frozen) THEN
+        PERFORM ledger.refuse('invalid_member', 'A batch cannot take a member who is frozen or has been merged.');
+    END IF;
     SELECT * INTO settings FROM ledger.settings;
 
     -- What holds for a member's first and last times holds for all between them.
@@ -112,7 +115,7 @@ BEGIN
                 )
             ),
             last_entry_at = greatest(m.last_entry_at, latest.entry_at),
-            last_withdraw_at = coalesce(latest.spend_at, m.last_withdraw_at),
+            last_withdraw_at = greatest(latest.spend_at, m.last_withdraw_at),
             name = coalesce(latest.name, m.name), email = ledger.newer_email(m.email, latest.email)
         WHERE m.user_id = latest.user_id;
     END LOOP;

@@ -63,6 +63,7 @@ BEGIN
     account := ledger.lock_member(member_id);
 
     IF p_reference IS NOT NULL THEN
+        member_id := ledger.holder_of_reference(account, member_id, 'grant', p_reference);
         SELECT * INTO earlier FROM ledger.all_deposit d
         WHERE d.user_id = member_id AND d.reference = p_reference;
     END IF;
@@ -82,6 +83,7 @@ BEGIN
         RETURN;
     END IF;
 
+    member_id := account.user_id;
     posted_at := ledger.entry_time(account, p_at, p_actor);
     posted_on := ledger.entry_date(posted_at);
     account := ledger.account_on(account, posted_at, posted_on);

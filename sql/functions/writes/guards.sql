@@ -12,13 +12,13 @@ END $$;
 CREATE OR REPLACE TRIGGER facts_never_change
 BEFORE DELETE OR TRUNCATE OR UPDATE OF
     id, amount, created_at, business_date, expiration_date, kind, category, caused_by_id, origin_id,
-    user_id, reference, actor, reason, note
+    user_id, reference, actor, reason, note, sent_by_id, other_user_id, issued_on
 ON ledger.deposit FOR EACH STATEMENT EXECUTE FUNCTION ledger.refuse_change();
 
 CREATE OR REPLACE TRIGGER facts_never_change
 BEFORE DELETE OR TRUNCATE OR UPDATE OF
     id, amount, created_at, business_date, kind, reverses_id, deposit_id, shortfall, caused_by_id,
-    grace_days, user_id, reference, actor, reason, note
+    grace_days, user_id, reference, actor, reason, note, undoes_id, part_of_id, sent_by_id, other_user_id
 ON ledger.withdraw FOR EACH STATEMENT EXECUTE FUNCTION ledger.refuse_change();
 
 CREATE OR REPLACE TRIGGER facts_never_change BEFORE DELETE OR TRUNCATE OR UPDATE

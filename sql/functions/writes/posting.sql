@@ -4,27 +4,6 @@
 -- A write's time goes on setting up statements and calls, so the usual case makes few of them: a
 -- step that is one SQL expression is inlined, and calls a function only for the rare case.
 
-CREATE OR REPLACE FUNCTION ledger.lock_member(p_user text) RETURNS ledger.member
-LANGUAGE plpgsql AS $$
-DECLARE
-    account ledger.member;
-BEGIN
-    SELECT * INTO account FROM ledger.member m WHERE m.user_id = p_user FOR NO KEY UPDATE SKIP LOCKED;
-    IF FOUND THEN
-        RETURN account;
-    ELSIF p_user <> ledger.member_id(p_user) THEN
-        RETURN ledger.lock_member(ledger.member_id(p_user));
-    END IF;
-    -- A commit wakes everyone who waits for a row, and all but one go back to sleep. An advisory lock
-    -- wakes one at a time. It only forms the queue: the row's lock is still the one that counts.
-    PERFORM pg_advisory_xact_lock(hashtextextended(p_user, 0));
-    SELECT * INTO account FROM ledger.member m WHERE m.user_id = p_user FOR NO KEY UPDATE;
-    IF NOT FOUND THEN
-        PERFORM ledger.refuse('unknown_member', 'There is no member with the id "%s".', p_user);
-    END IF;
-    RETURN account;
-END $$;
-
 -- The id of a member's next entry: higher than any that the member has. Take it under their lock.
 CREATE OR REPLACE FUNCTION ledger.new_id(p_user text) RETURNS bigint LANGUAGE sql VOLATILE AS $$
     SELECT nextval('ledger.entry_id')
@@ -35,8 +14,8 @@ CREATE OR REPLACE FUNCTION ledger.refuse_reference(
 ) RETURNS void LANGUAGE sql AS $$
     SELECT ledger.refuse(
         'reference_conflict',
-        'The reference "%s" already belongs to a different %s, of %s points on %s.',
-        p_reference, p_kind, ledger.show(abs(p_points)), ledger.show(p_day)
+        'The reference "%s" already belongs to a different %s, %son %s.',
+        p_reference, p_kind, 'of ' || ledger.show(nullif(abs(p_points), 0)) || ' points ', ledger.show(p_day)
     )
 $$;
 
@@ -56,6 +35,8 @@ $$;
 
 CREATE OR REPLACE FUNCTION ledger.past_time(p_account ledger.member, p_at timestamptz, p_actor text)
 RETURNS timestamptz LANGUAGE plpgsql AS $$
+DECLARE
+    latest timestamptz;
 BEGIN
     IF NOT starts_with(p_actor, 'import:') THEN
         PERFORM ledger.refuse('invalid_time', 'Only an import can give an entry a past time.');
@@ -67,10 +48,13 @@ BEGIN
     ELSIF p_at < timestamptz '1900-01-02 00:00Z' THEN
         PERFORM ledger.refuse('invalid_time', 'An entry must be dated after 1 Jan 1900.');
     ELSIF p_at < p_account.last_withdraw_at THEN
+        latest := ledger.latest_standing_withdraw(p_account.user_id);
+    END IF;
+    IF p_at < latest THEN
         PERFORM ledger.refuse(
             'before_latest_withdraw',
             'An entry cannot be dated before this member''s latest spend or correction (%s).',
-            (SELECT to_char(ledger.local_time(p_account.last_withdraw_at, s.zone_rules),
+            (SELECT to_char(ledger.local_time(latest, s.zone_rules),
                             'FMDD Mon YYYY "at" HH24:MI:SS') FROM ledger.settings s)
         );
     END IF;
@@ -125,7 +109,7 @@ RETURNS bigint LANGUAGE plpgsql AS $$
 BEGIN
     UPDATE ledger.member m
     SET balance = p_account.balance, next_expiry = p_account.next_expiry,
-        last_entry_at = greatest(m.last_entry_at, p_at), last_withdraw_at = p_at
+        last_entry_at = greatest(m.last_entry_at, p_at), last_withdraw_at = greatest(m.last_withdraw_at, p_at)
     WHERE m.user_id = p_account.user_id;
     IF p_at < p_account.last_entry_at THEN
         RETURN ledger.balance_after(p_account.user_id, p_at, NULL);

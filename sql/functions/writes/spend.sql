@@ -15,6 +15,7 @@ CREATE OR REPLACE FUNCTION ledger.spend(
 DECLARE
     points bigint := ledger.whole_points(p_points);
     account ledger.member;
+    holder text;
     earlier record;
     posted_at timestamptz;
     posted_on date;
@@ -26,19 +27,24 @@ BEGIN
     END IF;
     account := ledger.lock_member(p_user);
 
-    SELECT w.id, w.amount, w.created_at, w.business_date INTO earlier FROM ledger.withdraw w
-    WHERE w.user_id = account.user_id AND w.reference = p_reference AND w.kind = 'spend';
+    holder := ledger.holder_of_reference(account, p_user, 'spend', p_reference);
+    SELECT w.id, w.amount, w.created_at, w.business_date, w.undoes_id INTO earlier FROM ledger.withdraw w
+    WHERE w.user_id = holder AND w.reference = p_reference AND w.kind = 'spend';
     replayed := FOUND;
     IF replayed THEN
-        IF earlier.amount <> points OR NOT ledger.falls_on(p_at, earlier.business_date) THEN
+        IF earlier.amount <> points OR earlier.undoes_id IS NOT NULL
+            OR NOT ledger.falls_on(p_at, earlier.business_date)
+        THEN
             PERFORM ledger.refuse_reference(
                 p_reference, 'spend', earlier.amount, earlier.business_date
             );
         END IF;
         id := earlier.id;
-        balance := ledger.balance_after(account.user_id, earlier.created_at, id);
-        allocations := ledger.allocations_of(account.user_id, id);
+        balance := ledger.balance_after(holder, earlier.created_at, id);
+        allocations := ledger.allocations_of(holder, id);
         RETURN;
+    ELSIF account.is_frozen THEN
+        PERFORM ledger.refuse_frozen(account.user_id);
     END IF;
 
     posted_at := ledger.entry_time(account, p_at, p_actor);

@@ -17,6 +17,9 @@ CACHES = {
     "balance",
     "next_expiry",
     "recounted_on",
+    "is_frozen",
+    "merged_into",
+    "relatives",
     "last_entry_at",
     "last_withdraw_at",
 }

@@ -50,7 +50,7 @@ CHECKS = (
     Check(
         "withdraws_match_allocations",
         "Every spend equals its allocations",
-        "Each spend, cancellation, revocation and extension equals what it moved in the grants.",
+        "Each spend and correction equals what it moved in the grants.",
         _COMPARE_WITH_BACKUP,
     ),
     Check(
@@ -91,8 +91,9 @@ CHECKS = (
     ),
     Check(
         "extensions_match_grants",
-        "Extensions only move points",
-        "Each takes from the grant that it names, and makes one later grant of the same points.",
+        "Changes of date only move points",
+        "Each extension, shortening and restoration takes from the grant that it names, and makes"
+        " one grant of the same points.",
         _COMPARE_WITH_BACKUP,
     ),
     Check(
@@ -108,6 +109,25 @@ CHECKS = (
         _COMPARE_WITH_BACKUP,
     ),
     Check(
+        "undos_mirror_entries",
+        "Undos mirror their entries",
+        "An entry is undone once, on the very grants that it touched.",
+        _COMPARE_WITH_BACKUP,
+    ),
+    Check(
+        "merges_conserve_points",
+        "Merges only move points",
+        "What left one member reached the other, with its dates, and a merged id keeps none.",
+        _COMPARE_WITH_BACKUP,
+        needs_full_run=True,
+    ),
+    Check(
+        "freezes_stop_spends",
+        "Frozen members spent nothing",
+        "No spend was posted between a freeze and the next unfreeze.",
+        _COMPARE_WITH_BACKUP,
+    ),
+    Check(
         "dates_match_times",
         "Dates agree with times",
         "Each date is the day of its time in the ledger's zone, and no grant starts expired.",
@@ -116,7 +136,8 @@ CHECKS = (
     Check(
         "caches_match_ledger",
         "Cached balances match the ledger",
-        "Each grant's remainder and each member's balance equal what the three tables give.",
+        "Each grant's remainder and each member's balance, freeze and merges equal what the three"
+        " tables give.",
         f"{_REBUILD} An archived grant has to come back first, with `pointbook db unarchive`.",
     ),
     Check(

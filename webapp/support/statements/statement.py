@@ -28,6 +28,7 @@ _TOTALS = {
     ReportLine.RETURNED: "returned",
     ReportLine.REVOKED: "taken back",
     ReportLine.EXPIRED: "expired",
+    ReportLine.TRANSFERRED: "moved between accounts",
 }
 
 

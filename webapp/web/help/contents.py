@@ -28,6 +28,11 @@ CONTENTS = {
             Permission.POST_CORRECTIONS,
         ),
         Listing(
+            "undo-and-merge",
+            "Exactly what an undo, a merge and a freeze do.",
+            Permission.POST_CORRECTIONS,
+        ),
+        Listing(
             "approvals",
             "The four-eyes rule, daily caps, and deciding what waits in the queue.",
             Permission.APPROVE_CORRECTIONS,

@@ -1,0 +1,216 @@
+-- The rows that undo an entry. A mirror repeats a row's allocations with the opposite sign.
+--
+-- Each function takes p_entry, the undo's draft or its first row, and returns that first row.
+-- If there was nothing to undo, the draft comes back unposted.
+
+-- Posts the mirror of one cancellation, revocation or reinstatement. p_target is the entry being undone.
+CREATE OR REPLACE FUNCTION ledger.mirror_row(
+    p_entry ledger.withdraw, p_row ledger.withdraw, p_target ledger.withdraw
+) RETURNS ledger.withdraw LANGUAGE plpgsql AS $$
+DECLARE
+    posted ledger.withdraw := ledger.next_draft(p_entry);
+    drawn ledger.deposit_withdraw;
+    source ledger.deposit;
+BEGIN
+    FOR drawn IN SELECT * FROM ledger.draws_of(p_row.user_id, p_row.id) WHERE amount < 0 LOOP
+        source := ledger.recall(p_entry, ledger.find_grant(drawn.user_id, drawn.deposit_id), -drawn.amount);
+        IF source.remaining < -drawn.amount THEN
+            PERFORM ledger.refuse_points_gone(p_entry, source, p_target.created_at, p_target.id);
+        END IF;
+    END LOOP;
+    posted.undoes_id := p_row.id;
+    posted.shortfall := -p_row.shortfall;
+    posted := ledger.post(
+        posted, p_row.user_id,
+        CASE p_row.kind WHEN 'cancellation' THEN 'spend' WHEN 'revocation' THEN 'reinstatement'
+                        ELSE 'revocation' END::ledger.withdraw_kind,
+        -p_row.amount, p_row.deposit_id
+    );
+    FOR drawn IN SELECT * FROM ledger.draws_of(p_row.user_id, p_row.id) LOOP
+        PERFORM ledger.draw(posted, ledger.find_grant(drawn.user_id, drawn.deposit_id), -drawn.amount);
+    END LOOP;
+    RETURN ledger.first_posted(p_entry, posted);
+END $$;
+
+-- A payment is a revocation that collected a shortfall. This gives back up to p_most of one, and owes
+-- them again. It returns how many it gave back.
+CREATE OR REPLACE FUNCTION ledger.return_payment(p_call ledger.withdraw, p_payment ledger.withdraw, p_most bigint)
+RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    posted ledger.withdraw := ledger.draft_beside(p_call);
+    paid ledger.deposit_withdraw := ledger.draws_of(p_payment.user_id, p_payment.id);
+    points bigint;
+BEGIN
+    SELECT least(p_most, p_payment.amount + coalesce(sum(w.amount), 0)) INTO points
+    FROM ledger.withdraw w WHERE w.user_id = paid.user_id AND w.undoes_id = paid.withdraw_id;
+    IF points > 0 THEN
+        posted.undoes_id := p_payment.id;
+        posted.shortfall := points;
+        posted := ledger.post(posted, p_payment.user_id, 'reinstatement', -points, p_payment.deposit_id);
+        PERFORM ledger.draw(posted, ledger.find_grant(paid.user_id, paid.deposit_id), -points);
+    END IF;
+    RETURN points;
+END $$;
+
+-- Undoes a cancellation, a revocation or a reinstatement, with all that came with it.
+CREATE OR REPLACE FUNCTION ledger.mirror(p_entry ledger.withdraw, p_target ledger.withdraw)
+RETURNS ledger.withdraw LANGUAGE plpgsql AS $$
+DECLARE
+    rows ledger.withdraw[] := ARRAY(
+        SELECT part FROM ledger.with_parts(p_target) part
+        WHERE part.kind IN ('cancellation', 'reinstatement') OR part.kind = 'revocation' AND part.shortfall >= 0
+    );
+    originals bigint[] := ARRAY(SELECT deposit_id FROM unnest(rows) WHERE deposit_id IS NOT NULL);
+    part ledger.withdraw;
+    payment ledger.withdraw;
+    grace ledger.deposit;
+    original_id bigint;
+    overpaid bigint;
+BEGIN
+    -- What a cancellation paid towards a shortfall has to be back before it can be spent again.
+    FOREACH part IN ARRAY rows LOOP
+        FOR payment IN
+            SELECT * FROM ledger.withdraw w
+            WHERE w.user_id = part.user_id AND w.deposit_id IS NOT NULL AND w.caused_by_id = part.id
+        LOOP
+            IF ledger.return_payment(p_entry, payment, payment.amount) > 0 THEN
+                originals := originals || payment.deposit_id;
+            END IF;
+        END LOOP;
+    END LOOP;
+
+    FOREACH part IN ARRAY rows LOOP
+        p_entry := ledger.mirror_row(p_entry, part, p_target);
+        grace := CASE WHEN part.grace_days IS NOT NULL THEN ledger.grant_made_by(part.user_id, part.id) END;
+        IF grace.id IS NOT NULL THEN
+            PERFORM ledger.take_back_grant(p_entry, grace);
+        END IF;
+    END LOOP;
+
+    FOR original_id IN SELECT DISTINCT unnest(originals) LOOP
+        overpaid := -ledger.shortfall_of(p_entry.user_id, original_id);
+        FOR payment IN
+            SELECT * FROM ledger.revocations_of(p_entry.user_id, original_id)
+            WHERE kind = 'revocation' AND shortfall < 0 ORDER BY created_at DESC, id DESC
+        LOOP
+            EXIT WHEN overpaid <= 0;
+            overpaid := overpaid - ledger.return_payment(p_entry, payment, overpaid);
+        END LOOP;
+        PERFORM ledger.require_sound_shortfall(p_entry, p_target, original_id);
+    END LOOP;
+    RETURN p_entry;
+END $$;
+
+-- Revokes all that is not yet revoked of an original grant, wherever it is and expired or not.
+CREATE OR REPLACE FUNCTION ledger.take_back_grant(p_entry ledger.withdraw, p_original ledger.deposit)
+RETURNS ledger.withdraw LANGUAGE plpgsql AS $$
+DECLARE
+    holders text[] := ledger.account_ids(p_original.user_id);
+    sources ledger.deposit[] := ARRAY(
+        SELECT d FROM ledger.family(p_original.user_id, p_original.id) d
+        WHERE d.remaining > 0 AND d.user_id = ANY (holders)
+    );
+    held record;
+    posted ledger.withdraw;
+    source ledger.deposit;
+BEGIN
+    IF (SELECT coalesce(sum(remaining), 0) FROM unnest(sources)) <> p_original.amount - (
+        SELECT coalesce(sum(amount + shortfall), 0) FROM ledger.revocations_of(p_original.user_id, p_original.id)
+    ) THEN
+        PERFORM ledger.refuse_undo('points of the grant have been spent', ARRAY(
+            SELECT e FROM ledger.later_entries(p_entry, p_original.id, p_original.created_at, p_original.id) e
+            WHERE e.kind = 'spend'
+        ));
+    END IF;
+    FOR held IN
+        SELECT user_id, sum(remaining)::bigint AS points FROM unnest(sources)
+        GROUP BY user_id ORDER BY array_position(holders, user_id)
+    LOOP
+        posted := ledger.next_draft(p_entry);
+        posted.undoes_id := p_original.id;
+        posted.shortfall := 0;
+        posted := ledger.post(posted, held.user_id, 'revocation', held.points, p_original.id);
+        FOR source IN SELECT * FROM unnest(sources) WHERE user_id = held.user_id LOOP
+            PERFORM ledger.draw(posted, source, source.remaining);
+        END LOOP;
+        p_entry := ledger.first_posted(p_entry, posted);
+    END LOOP;
+    RETURN p_entry;
+END $$;
+
+-- Cancels what is left of a spend. One that undid a cancellation also gives back the grace that it took.
+CREATE OR REPLACE FUNCTION ledger.undo_spend(p_entry ledger.withdraw, p_target ledger.withdraw)
+RETURNS ledger.withdraw LANGUAGE plpgsql AS $$
+DECLARE
+    spends ledger.withdraw[] := ARRAY(SELECT part FROM ledger.with_parts(p_target) part WHERE part.kind = 'spend');
+    graces ledger.withdraw[] := ARRAY(SELECT part FROM ledger.with_parts(p_target) part WHERE part.kind = 'revocation');
+    part ledger.withdraw;
+    points bigint;
+BEGIN
+    FOREACH part IN ARRAY spends LOOP
+        points := ledger.cancellable(part.user_id, part.id);
+        IF points < part.amount AND cardinality(graces) > 0 THEN
+            PERFORM ledger.refuse_undo('the spend has been cancelled since', ARRAY(
+                SELECT w FROM ledger.spend_and_refunds(part.user_id, part.id) w WHERE w.kind = 'cancellation'
+            ));
+        END IF;
+        p_entry := ledger.cancel_with_parts(p_entry, part.user_id, part.id, points, NULL);
+    END LOOP;
+    FOREACH part IN ARRAY graces LOOP
+        PERFORM ledger.mirror_row(p_entry, part, p_target);
+    END LOOP;
+    RETURN p_entry;
+END $$;
+
+-- Moves what is left of a move back to the grant that it came from.
+CREATE OR REPLACE FUNCTION ledger.move_back(p_entry ledger.withdraw, p_target ledger.withdraw)
+RETURNS ledger.withdraw LANGUAGE plpgsql AS $$
+DECLARE
+    part ledger.withdraw;
+    taken ledger.deposit_withdraw;
+    source ledger.deposit;
+    points bigint;
+    all_points bigint := 0;
+    posted ledger.withdraw;
+BEGIN
+    FOR part IN SELECT * FROM ledger.with_parts(p_target) WHERE kind = p_target.kind LOOP
+        SELECT * INTO taken FROM ledger.draws_of(part.user_id, part.id) WHERE amount > 0;
+        -- A move back of a grant that had nothing left.
+        CONTINUE WHEN NOT FOUND AND p_entry.id IS NOT NULL;
+        source := CASE part.kind WHEN 'move_back' THEN ledger.find_grant(part.user_id, part.deposit_id)
+                                 ELSE ledger.grant_made_by(part.user_id, part.id) END;
+        IF ledger.moved_on_since(source, part.id) > 0 THEN
+            PERFORM ledger.refuse_points_gone(p_entry, source, p_target.created_at, p_target.id);
+        END IF;
+        source := ledger.recall(p_entry, source, coalesce(taken.amount, 0));
+        points := least(source.remaining, coalesce(taken.amount, 0));
+        posted := ledger.next_draft(p_entry);
+        posted.undoes_id := part.id;
+        posted := ledger.post(posted, part.user_id, 'move_back', 0, coalesce(taken.deposit_id, source.id));
+        IF points > 0 THEN
+            PERFORM ledger.draw(posted, source, points),
+                    ledger.draw(posted, ledger.find_grant(part.user_id, taken.deposit_id), -points);
+        END IF;
+        all_points := all_points + points;
+        p_entry := ledger.first_posted(p_entry, posted);
+    END LOOP;
+    IF all_points = 0 THEN
+        PERFORM ledger.refuse_points_gone(p_entry, source, p_target.created_at, p_target.id);
+    END IF;
+    RETURN p_entry;
+END $$;
+
+-- How many points later moves have taken from a grant to other dates, and not brought back.
+CREATE OR REPLACE FUNCTION ledger.moved_on_since(p_grant ledger.deposit, p_after_id bigint) RETURNS bigint
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    holder text := p_grant.user_id;
+    moved ledger.withdraw_kind[] := ledger.withdraw_kinds_on('moved');
+BEGIN
+    RETURN (
+        SELECT coalesce(sum(a.amount), 0) FROM ledger.all_deposit_withdraw a
+        JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
+        WHERE a.user_id = holder AND (a.expiration_date, a.deposit_id) = (p_grant.expiration_date, p_grant.id)
+            AND a.withdraw_id > p_after_id AND w.kind = ANY (moved)
+    );
+END $$;
