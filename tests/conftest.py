@@ -116,6 +116,20 @@ class Server:
                 admin.execute(f"ALTER DATABASE {name} SET synchronous_commit = off")
             yield name
 
+    @contextmanager
+    def scratch_connection(self, database):
+        """A connection whose changes to the database are thrown away."""
+        if self.worker_ports:
+            # On a cluster the checks see only what is committed, so it takes a copy.
+            with self.database(database) as name, connect(self.url_of(name)) as connection:
+                yield connection
+            return
+        with (
+            connect(self.url_of(database)) as connection,
+            connection.transaction(force_rollback=True),
+        ):
+            yield connection
+
     def spread(self, database):
         """On a cluster, distribute that ledger. Connect again afterwards."""
         if self.worker_ports:

@@ -1,9 +1,11 @@
 """Writes from many connections. Each race starts only once all of them wait for the same lock."""
 
+import os
+import random
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
@@ -122,6 +124,70 @@ def test_every_kind_of_write_at_once_leaves_the_one_right_balance(books, race):
     # The spend may have slipped in between the cancel and the revoke, and become a shortfall.
     shortfall = sum(a.points for a in last_spend.allocations if a.grant_id == revoked.id)
     assert books.balance() == 500 + 7 - 30 + shortfall
+
+
+def test_undos_of_one_entry_at_once_make_one(books, race):
+    books.grant(100)
+    cancellation = books.cancel(books.spend(30))
+    outcomes = race([lambda b: b.undo(cancellation)] * CROWD)
+    assert tally(outcomes) == {"posted": 1, "already_undone": CROWD - 1}
+    assert books.balance() == 70
+
+
+def test_opposite_merges_and_spends_at_once_make_one_merge(books, race):
+    other = books.of("M2")
+    books.grant(100), other.grant(100)
+    merges = [lambda b: b.merge(other), lambda b: b.of("M2").merge(books)]
+    spends = [lambda b: b.spend(10), lambda b: b.of("M2").spend(10)] * 3
+    outcomes = race([*merges, *spends], lock="SELECT ledger.lock_members('{M1,M2}')")
+    assert tally(outcomes) == {"posted": 7, "already_merged": 1}
+    assert books.balance() == other.balance() == 140
+
+
+def test_merging_back_and_forth_among_spends_and_refunds_loses_no_point(books, database_url):
+    """Any deadlock would be raised here. Only refusals are expected."""
+    members = ["A", "B", "C"]
+    for member in members:
+        books.of(member).grant(10_000)
+
+    def merge_and_undo(own, pick):
+        one, other = map(own.of, pick.sample(members, 2))
+        one.undo(one.merge(other))
+
+    def spend_and_refund(own, pick):
+        own = own.of(pick.choice(members))
+        spend = own.spend(7)
+        kept.append(7)
+        kept.append(-own.cancel(spend, 3).returned)
+
+    def repeat(step, seed):
+        pick, done = random.Random(seed), 0
+        with connect(database_url) as connection:
+            for _ in range(int(os.environ.get("RACE_ROUNDS", "25"))):
+                with suppress(RefusalError):
+                    step(Books(connection), pick)
+                    done += 1
+        return done
+
+    kept = []
+    steps = [merge_and_undo] * 2 + [spend_and_refund] * 4
+    with ThreadPoolExecutor(len(steps)) as pool:
+        done = list(pool.map(repeat, steps, range(len(steps))))
+    assert min(sum(done[:2]), sum(done[2:])) > 0
+    held = fetch_value(books.connection, "SELECT sum(remaining) FROM ledger.deposit")
+    assert (held, books.violations()) == (30_000 - sum(kept), {})
+
+
+@pytest.mark.single_server("On a cluster, the wait for a second member has no short limit.")
+def test_a_merge_gives_way_to_one_who_locks_in_the_other_order(books, database_url):
+    books.grant(100), books.of("M2").grant(100)
+    with connect(database_url) as merging, ThreadPoolExecutor(1) as pool:
+        with connect(database_url) as importing, importing.transaction():
+            Books(importing, "M2").spend(1)
+            merged = pool.submit(Books(merging).merge, books.of("M2"))
+            wait_until_blocked(books.connection, [merging])
+            Books(importing).spend(1)
+        assert merged.result(PATIENCE_SECONDS).balance == 198
 
 
 def test_first_grants_at_once_create_one_member_and_all_count(books, race):

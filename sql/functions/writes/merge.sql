@@ -8,13 +8,14 @@ CREATE OR REPLACE FUNCTION ledger.post_on_both(
 DECLARE
     entry ledger.withdraw := p_draft;
     other_side ledger.withdraw;
+    next_id text := CASE p_kind WHEN 'merge' THEN p_into END;
 BEGIN
     entry.other_user_id := p_into;
     entry := ledger.post(entry, p_user, p_kind, 0);
     other_side := ledger.draft_beside(entry);
     other_side.other_user_id := p_user;
     PERFORM ledger.post(other_side, p_into, p_kind, 0);
-    UPDATE ledger.member m SET merged_into = CASE p_kind WHEN 'merge' THEN p_into END WHERE m.user_id = p_user;
+    UPDATE ledger.member m SET merged_into = next_id WHERE m.user_id = p_user;
     RETURN entry;
 END $$;
 

@@ -6,29 +6,22 @@ import json
 import pytest
 
 from tests.helpers.finance import value
+from tests.helpers.stories import every_correction
+from tests.ledger.refusing import refused
 from webapp.database.connection import connect, fetch_value
 from webapp.importing.dumps import export
 from webapp.importing.dumps.tables import TABLES, TransferError
 from webapp.ledger import notes, operations, settings
 from webapp.ledger.details import edit_details
 
-CACHES = {
-    "remaining",
-    "balance",
-    "next_expiry",
-    "recounted_on",
-    "is_frozen",
-    "merged_into",
-    "relatives",
-    "last_entry_at",
-    "last_withdraw_at",
-}
+CACHES = {"remaining", "balance", "next_expiry", "recounted_on", "last_entry_at"}
+CACHES |= {"last_withdraw_at", "is_frozen", "merged_into", "relatives"}
 AWKWARD_TEXTS = ["", "=1+1", "'=1+1", "'", "-5", "\tx", 'a,"b"\r\nc\rd', "\n\\.\n", "\\N", " 髙橋 "]
 
 
 @pytest.fixture
 def history(books):
-    """Every kind of entry, in a Tokyo ledger. It is now 1 June 2025."""
+    """The everyday kinds of entry, in a Tokyo ledger. It is now 1 June 2025."""
     settings.configure(books.connection, time_zone="Asia/Tokyo", currency="JPY")
     books.connection.execute("UPDATE ledger.settings SET default_expiry_months = NULL")
     march = books.on("2025-01-10T00:30").grant(100, "2025-03-31", reference="g1", category="paid")
@@ -68,6 +61,21 @@ def test_an_export_has_every_column_that_is_not_a_cache(connection):
     for table in TABLES:
         columns = connection.execute(f"SELECT * FROM {table.full_name}").description
         assert {column.name for column in columns} - CACHES - {"only_row"} == {*table.column_names}
+
+
+def test_undos_merges_and_freezes_move_with_the_ledger(books, new_ledger, pointbook, tmp_path):
+    told = every_correction(books)
+    books.freeze()
+    copy, run = new_ledger
+    copy.on("2025-04-10")
+    assert pointbook("export", tmp_path / "out").exit_code == 0
+    adopted = run("adopt", tmp_path / "out")
+    assert (adopted.exit_code, "check" in adopted.stdout) == (0, False), adopted.output
+    assert (facts(copy), copy.violations()) == (facts(books), {})
+    assert copy.of("old").balance() == books.balance()
+    with refused(copy, "member_frozen"):
+        copy.of("old").spend(1)
+    assert copy.undo(told.old_revocation).balance == books.undo(told.old_revocation).balance
 
 
 def test_export_then_adopt_loses_nothing(history, folder, new_ledger, pointbook):

@@ -16,7 +16,7 @@ EXPIRY = {1: "2025-07-31", 2: "2025-03-31", 3: "2025-07-31", 4: "2025-12-31", 10
 
 @pytest.fixture(scope="module")
 def history(postgres, single_template):
-    """A database with every kind of entry. The comments give their ids."""
+    """A database with each of the everyday kinds of entry. The comments give their ids."""
     with postgres.database(single_template) as name:
         with connect(postgres.url_of(name)) as connection:
             books = Books(connection).on("2025-01-01")
@@ -36,15 +36,7 @@ def history(postgres, single_template):
 
 @pytest.fixture
 def books(postgres, history):
-    if postgres.worker_ports:
-        # On a cluster the checks see only what is committed, so each test needs a copy.
-        with postgres.database(history) as name, connect(postgres.url_of(name)) as connection:
-            yield Books(connection)
-        return
-    with (
-        connect(postgres.url_of(history)) as connection,
-        connection.transaction(force_rollback=True),
-    ):
+    with postgres.scratch_connection(history) as connection:
         yield Books(connection)
 
 

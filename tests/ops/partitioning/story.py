@@ -31,7 +31,7 @@ def write(books, url):
     lapsed, dormant, recent = map(books.of, MEMBERS[1:])
     books.on("2023-01-10")
     value(books, "2023-01-01", "0.01", rate="0.9")
-    dormant.grant(70, "2023-06-30", reference="order-1")
+    unspent = dormant.grant(70, "2023-06-30", reference="order-1")
     dormant.grant(5, "9999-12-31")
     owing = lapsed.grant(100, "2023-12-31", category="promotional")
     moved = lapsed.grant(40, "2024-01-01")
@@ -50,7 +50,13 @@ def write(books, url):
     recent.on("2025-03-10").grant(10, "2026-01-01")
     close_through(url, date(2025, 1, 1), "test")
     return SimpleNamespace(
-        old=old, live=live, wholly_old=wholly_old, split=split, early=early, reversal=reversal
+        old=old,
+        live=live,
+        wholly_old=wholly_old,
+        split=split,
+        early=early,
+        reversal=reversal,
+        dormant=unspent,
     )
 
 

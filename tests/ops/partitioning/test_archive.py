@@ -9,6 +9,7 @@ import pytest
 
 from tests.helpers.books import Books
 from tests.helpers.shop import Shop, problem
+from tests.helpers.stories import every_correction
 from tests.ledger.refusing import refused
 from tests.ops.partitioning.story import figures
 from webapp import resources
@@ -51,6 +52,26 @@ def test_only_what_is_expired_and_closed_is_archived(stages, pointbook, books, c
 def test_rebuilding_the_caches_and_totals_changes_no_figure(stages, pointbook, connection):
     assert pointbook("db", "rebuild-caches").exit_code == 0
     assert figures(connection) == stages.figures
+
+
+def test_undos_moves_and_merges_answer_as_on_a_plain_ledger(postgres, stages, books):
+    def post(books):
+        books = books.of("newcomer")
+        return vars(every_correction(books)), books.buckets(), books.violations()
+
+    with postgres.database(stages.plain) as name, connect(postgres.url_of(name)) as plain:
+        expected = post(Books(plain))
+    assert expected[2] == {}
+    assert post(books) == expected
+
+
+def test_an_archived_grant_is_neither_restored_nor_given_points_by_an_undo(books, entries):
+    with refused(books, "archived"):
+        books.undo(entries.wholly_old)
+    with refused(books.of("lapsed"), "archived", "db unarchive"):
+        books.of("lapsed").undo(entries.reversal)
+    with refused(books, "archived", "db unarchive"):
+        books.of("dormant").restore(entries.dormant, "2025-12-31")
 
 
 def test_all_five_operations_answer_as_on_a_plain_ledger(postgres, stages, connection, entries):

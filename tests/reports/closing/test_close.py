@@ -1,7 +1,9 @@
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime, timedelta
 from hashlib import sha256
+from types import SimpleNamespace
 
 import psycopg
 import pytest
@@ -156,6 +158,36 @@ def test_two_closes_at_once_close_each_month_once(books, story, close):
 def test_a_close_that_was_killed_half_way_can_be_run_again(books, story, close):
     books.connection.execute("UPDATE ledger.settings SET closed_through = '2025-03-31'")
     assert len(close()) == 3
+
+
+def test_the_links_of_undos_and_merges_are_at_the_end_of_their_rows_lines(books):
+    grant = books.on("1970-01-02T00:00:00").grant(100, "1970-01-31").id
+    other = books.of("M2")
+    other.grant(1, "1970-01-31")
+    merge = books.merge(other, reason="r").id
+    unmerge = books.undo(SimpleNamespace(id=merge), reason="r").id
+    query = "SELECT line FROM ledger.entry_lines('1970-01-01', '1970-01-31')"
+    lines = [line for (line,) in books.connection.execute(query)]
+    time = "86400000000,1"
+    for ending in (
+        f"{unmerge},2:M1,unmerge,0,{time},,,,,,,4:test,1:r,,{merge},,,2:M2",
+        f"2:M2,merge,0,{time},,,,,,,4:test,1:r,,,{merge},,2:M1",
+    ):
+        assert any(line.endswith(ending) for line in lines)
+    arrival = rf"deposit,\d+,2:M2,transfer,100,{time},30,earned,,{grant},,4:test,1:r,,\d+,2:M1,1"
+    assert any(re.fullmatch(arrival, line) for line in lines)
+
+
+def test_corrections_of_a_closed_months_entries_leave_its_figures_and_digest(books, story, close):
+    close()
+    march = amounts(books, "2025-03-01", "2025-03-31")
+    books.undo(story.spend)
+    books.restore(story.march, "2025-12-31")
+    books.of("M2").grant(1)
+    books.merge(books.of("M2"))
+    books.undo(story.july)
+    assert amounts(books, "2025-03-01", "2025-03-31") == march
+    assert books.violations() == {}
 
 
 def test_the_digest_follows_the_format_in_the_manual_whatever_the_session(books, close):
