@@ -36,6 +36,7 @@ def test_a_large_import_waits_for_a_lead_and_counts_in_the_log(asked, lead, book
 
     request = lead.get("/approvals").follow("Import of 1,000,000 points")
     assert request.rows("Totals") == [["Grants", "1", "1,000,000"]]
+    assert request.rows("First rows of a.csv")[0][1:4] == ["M1", "Grant", "1,000,000"]
     assert "Sorry for the outage" in request.text()
     assert lead.download(request.link("each member's balance"))[1][5] == "1000000"
     assert lead.get(UPLOAD).status == 403
