@@ -1,5 +1,6 @@
 import pytest
 
+from tests.helpers.read_only import read_only
 from webapp.database.connection import connect
 from webapp.ledger.members import lock_member
 
@@ -80,10 +81,14 @@ def test_a_changed_effect_a_twin_import_and_a_departed_requester_are_flagged(
     ]
 
 
-def test_the_queue_opens_while_other_work_holds_a_member(books, database_url, support, lead):
+def test_the_queue_opens_when_a_request_cannot_be_tried(
+    books, database_url, connection, support, lead
+):
     for member in ("M1", "M2"):
         books.of(member).grant(1)
         ask(support, f"{member}/goodwill", points="2000")
     with connect(database_url) as other, other.transaction():
         lock_member(other, "M1")
         assert flags(lead) == [["Not checked"], []]
+    with read_only(connection):
+        assert flags(lead) == [["Not checked"], ["Not checked"]]
