@@ -47,7 +47,14 @@ SHARE_READ = """
 MOST = 0.5
 # Pages that read no entries, or whose work is to read many.
 NOT_MEASURED = {"static", "auth", "sso", "two_step", "staff", "tokens", "settings", "help"}
-NOT_MEASURED |= {"probes", "imports", "receipts", "closing.show", "integrity.show"}
+NOT_MEASURED |= {
+    "probes",
+    "imports",
+    "import_requests",
+    "receipts",
+    "closing.show",
+    "integrity.show",
+}
 NOT_MEASURED |= {"journal.accounting", "details", "notes", "closing.progress"}
 
 
