@@ -37,7 +37,7 @@ def broken(visitor, addresses):
 
 
 def test_support_and_finance_are_shown_only_their_own_pages(support, finance):
-    assert listed_for(support) == ["support", "glossary"]
+    assert listed_for(support) == ["support", "undo-and-merge", "glossary"]
     assert listed_for(finance) == ["finance", "integrity", "glossary"]
 
 

@@ -1,11 +1,13 @@
 """A member's grants, and what had become of each as of a date."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
-from webapp.database.connection import Connection, fetch_all, fetch_one, fetch_value
+from webapp.database.connection import Connection, fetch_all, fetch_value
 from webapp.database.pagination import PAGE, Page, fetch_page
+from webapp.ledger.kinds import ReportLine, kind_named
+from webapp.ledger.links import shortfalls_of, undos_of
 from webapp.ledger.member_as_of import MemberAsOf
 
 _GRANTS_AS_OF = """
@@ -18,19 +20,31 @@ _BY_EXPIRY = "is_valid DESC, CASE WHEN is_valid THEN expiration_date END, expira
 _DESCRIBE = """
     SELECT d.id, d.kind, d.category, d.amount, d.created_at AS posted_at, d.business_date AS day,
            d.expiration_date AS expires_on, d.is_valid, d.reference, d.actor, d.reason, d.note,
-           d.caused_by_id, d.origin_id, used.spent, used.revoked, used.extended,
-           (SELECT coalesce(sum(r.shortfall), 0)::bigint FROM ledger.withdraw r
-            WHERE r.user_id = %(member)s AND r.deposit_id = d.id
-                AND r.business_date <= %(as_of)s) AS shortfall
+           d.caused_by_id, d.origin_id, d.other_user_id AS other_member, d.sent_by_id, d.issued_on,
+           0 AS shortfall, used.*
     FROM ({grants}) d,
     LATERAL (
         SELECT coalesce(sum(amount) FILTER (WHERE line IN ('spent', 'returned')), 0)::bigint
                    AS spent,
                coalesce(sum(amount) FILTER (WHERE line = 'revoked'), 0)::bigint AS revoked,
-               coalesce(sum(amount) FILTER (WHERE line IS NULL), 0)::bigint AS extended
+               coalesce(sum(amount) FILTER (WHERE kind = 'extension'), 0)::bigint AS extended,
+               coalesce(sum(amount) FILTER (WHERE kind = 'shortening'), 0)::bigint AS shortened,
+               coalesce(sum(amount) FILTER (WHERE kind = 'restoration'), 0)::bigint AS restored,
+               coalesce(sum(amount) FILTER (WHERE kind = 'move_back'), 0)::bigint AS moved_back,
+               coalesce(sum(amount) FILTER (WHERE kind IN ('transfer', 'transfer_back')), 0)::bigint
+                   AS transferred
         FROM (
             -- An allocation that has lost its withdraw has still used up the grant.
-            SELECT a.amount, ledger.report_line(coalesce(w.kind, 'spend')) AS line
+            SELECT a.amount, ledger.report_line(coalesce(w.kind, 'spend')) AS line,
+                   -- On the grant that a move took from, a move back counts against that move.
+                   coalesce(CASE WHEN w.kind = 'move_back' THEN (
+                       SELECT made.kind::text FROM ledger.all_deposit_withdraw other
+                       JOIN ledger.all_deposit made
+                           ON (made.user_id, made.expiration_date, made.id)
+                               = (%(member)s, other.expiration_date, other.deposit_id)
+                       WHERE other.user_id = %(member)s AND other.withdraw_id = w.id
+                           AND other.deposit_id > d.id
+                   ) END, w.kind::text) AS kind
             FROM ledger.all_deposit_withdraw a
             LEFT JOIN ledger.withdraw w ON w.user_id = %(member)s AND w.id = a.withdraw_id
             WHERE (a.user_id, a.expiration_date, a.deposit_id)
@@ -64,15 +78,31 @@ class Grant:
     note: str | None
     caused_by_id: int | None
     origin_id: int | None
-    # Net of cancellations.
+    # These, and the other ways out of a grant, are net of cancellations and undos.
     spent: int
     revoked: int
     extended: int
     shortfall: int
+    shortened: int = 0
+    restored: int = 0
+    moved_back: int = 0
+    transferred: int = 0
+    # For a transfer: who sent it, with which withdraw, and the day of the original grant.
+    other_member: str | None = None
+    sent_by_id: int | None = None
+    issued_on: date | None = None
+    # The undo of the grant, or of the move that made it. `is_undone` says whether it stands.
+    undone_by: int | None = None
+    is_undone: bool = False
+
+    @property
+    def moved(self) -> int:
+        """What went to other grants, with another date or another member."""
+        return self.extended + self.shortened + self.restored + self.moved_back + self.transferred
 
     @property
     def unused(self) -> int:
-        return self.amount - self.spent - self.revoked - self.extended
+        return self.amount - self.spent - self.revoked - self.moved
 
     @property
     def left(self) -> int:
@@ -81,6 +111,34 @@ class Grant:
     @property
     def expired(self) -> int:
         return 0 if self.is_valid else self.unused
+
+    @property
+    def outcomes(self) -> dict[str, int]:
+        """What became of the points, in words. With `left`, they add up to `amount`."""
+        points = {
+            "spent": self.spent,
+            "revoked": self.revoked,
+            "extended": self.extended,
+            "shortened": self.shortened,
+            "restored": self.restored,
+            "moved back": self.moved_back,
+            "transferred": self.transferred,
+            "expired": self.expired,
+        }
+        return {outcome: count for outcome, count in points.items() if count}
+
+    @property
+    def status(self) -> str:
+        """Valid, undone, or the outcome that best explains why nothing is left."""
+        if self.left:
+            return "valid"
+        if self.is_undone:
+            return "undone"
+        if self.expired:
+            return "expired"
+        if self.revoked or self.shortfall:
+            return "revoked"
+        return next(reversed(self.outcomes))
 
 
 @dataclass(frozen=True)
@@ -108,17 +166,15 @@ def newest_grants_page(
 
 
 def find_grant(connection: Connection, view: MemberAsOf, grant_id: int) -> Grant | None:
-    query = _DESCRIBE.format(grants=f"{_GRANTS_AS_OF} AND id = %(id)s")
-    return fetch_one(connection, Grant, query, view.params(id=grant_id))
+    return grants_with_ids(connection, view, [grant_id]).get(grant_id)
 
 
 def grants_with_ids(
     connection: Connection, view: MemberAsOf, ids: Sequence[int]
 ) -> dict[int, Grant]:
     query = _DESCRIBE.format(grants=f"{_GRANTS_AS_OF} AND id = ANY(%(ids)s)")
-    return {
-        grant.id: grant for grant in fetch_all(connection, Grant, query, view.params(ids=list(ids)))
-    }
+    found = fetch_all(connection, Grant, query, view.params(ids=list(ids)))
+    return {grant.id: grant for grant in _with_links(connection, view, found)}
 
 
 def draws_page(
@@ -137,9 +193,13 @@ def draws_page(
 
 
 def revocable(connection: Connection, view: MemberAsOf, grant: Grant) -> int:
-    """How many points can still be revoked from a grant and its extensions."""
-    query = "SELECT ledger.revocable(ledger.find_grant(%(member)s, %(id)s), %(today)s, NULL)"
-    return int(fetch_value(connection, query, view.params(id=grant.origin_id or grant.id)))
+    """How many points can still be revoked from a grant and wherever they were moved."""
+    query = """
+        SELECT ledger.revocable(
+            ledger.original_of(ledger.find_grant(%(member)s, %(id)s)), %(today)s, NULL
+        )
+    """
+    return int(fetch_value(connection, query, view.params(id=grant.id)))
 
 
 def _page(
@@ -148,6 +208,30 @@ def _page(
     grants = f"SELECT * FROM ({_GRANTS_AS_OF}) made ORDER BY {order} {PAGE}"
     rows = f"{_DESCRIBE.format(grants=grants)} ORDER BY {order}"
     count = f"SELECT count(*) FROM ({_GRANTS_AS_OF}) made"
-    return fetch_page(
+    page = fetch_page(
         connection, Grant, view.params(), rows=rows, count=count, number=number, size=size
     )
+    return replace(page, items=_with_links(connection, view, page.items))
+
+
+def _with_links(connection: Connection, view: MemberAsOf, grants: Sequence[Grant]) -> list[Grant]:
+    undos = undos_of(connection, view, [_id_to_undo(grant) for grant in grants])
+    shortfalls = shortfalls_of(connection, view, [grant.id for grant in grants])
+    linked = []
+    for grant in grants:
+        undo = undos.get(_id_to_undo(grant))
+        linked.append(
+            replace(
+                grant,
+                shortfall=shortfalls.get(grant.id, 0),
+                undone_by=undo.id if undo else None,
+                is_undone=bool(undo and undo.stands),
+            )
+        )
+    return linked
+
+
+def _id_to_undo(grant: Grant) -> int:
+    """A move's new grant stands for the move."""
+    is_moved = kind_named(grant.kind).report_line is ReportLine.MOVED
+    return grant.caused_by_id if is_moved and grant.caused_by_id else grant.id

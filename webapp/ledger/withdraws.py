@@ -1,21 +1,33 @@
 """Withdraws: spends and corrections, with their allocations and linked entries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from itertools import groupby
 
 from webapp.database.connection import Connection, fetch_all, fetch_one, fetch_value
 from webapp.database.pagination import PAGE, Page, fetch_page
+from webapp.ledger.links import cancelled_of, undos_of
 from webapp.ledger.member_as_of import MemberAsOf
 
-_WITHDRAWS = """
-    SELECT w.id, w.kind, abs(w.amount) AS points, w.created_at AS posted_at, w.business_date AS day,
+# The size of the withdraw `w`. A move back has no amount: it takes from one grant what it gives
+# to another.
+POINTS = """
+    CASE WHEN w.kind = 'move_back' THEN (
+        SELECT coalesce(max(a.amount), 0) FROM ledger.all_deposit_withdraw a
+        WHERE a.user_id = w.user_id AND a.withdraw_id = w.id
+    ) ELSE abs(w.amount) END
+"""
+
+# _with_links corrects `cancelled` for undos.
+_WITHDRAWS = f"""
+    SELECT w.id, w.kind, {POINTS} AS points, w.created_at AS posted_at, w.business_date AS day,
            w.reference, w.actor, w.reason, w.note, w.reverses_id, w.deposit_id AS grant_id,
            w.caused_by_id, coalesce(w.shortfall, 0) AS shortfall,
            (SELECT coalesce(-sum(c.amount), 0)::bigint FROM ledger.withdraw c
             WHERE c.user_id = %(member)s AND c.reverses_id = w.id
-                AND c.business_date <= %(as_of)s) AS cancelled
+                AND c.business_date <= %(as_of)s) AS cancelled,
+           w.undoes_id, w.part_of_id, w.other_user_id AS other_member, w.sent_by_id
     FROM ledger.withdraw w
     WHERE w.user_id = %(member)s AND w.business_date <= %(as_of)s
 """
@@ -23,7 +35,8 @@ _WITHDRAWS = """
 _ALLOCATIONS = f"""
     SELECT d.id AS grant_id, d.business_date AS granted_on, d.expiration_date AS expires_on,
            d.reference, d.category, abs(a.amount) AS points,
-           coalesce(r.revoked, 0) AS revoked, coalesce(r.lapsed, 0) AS lapsed
+           coalesce(r.revoked, 0) AS revoked, coalesce(r.lapsed, 0) AS lapsed,
+           a.amount < 0 AS is_return
     FROM ledger.all_deposit_withdraw a
     JOIN ledger.all_deposit d
         ON (d.user_id, d.expiration_date, d.id) = (%(member)s, a.expiration_date, a.deposit_id)
@@ -48,7 +61,17 @@ class Withdraw:
     grant_id: int | None
     caused_by_id: int | None
     shortfall: int
+    # Of a spend, less the cancellations that were undone.
     cancelled: int
+    undoes_id: int | None = None
+    # The first extension of an extend all names itself.
+    part_of_id: int | None = None
+    # The other side of a merge, an unmerge or a transfer.
+    other_member: str | None = None
+    sent_by_id: int | None = None
+    # Its undo, which can have been undone in turn. `is_undone` says whether it stands.
+    undone_by: int | None = None
+    is_undone: bool = False
 
     @property
     def cancellable(self) -> int:
@@ -67,11 +90,13 @@ class AllocatedGrant:
     points: int
     revoked: int
     lapsed: int
+    # Whether the points went to the grant. A move back has one row each way.
+    is_return: bool = False
 
 
 @dataclass(frozen=True)
 class FollowingGrant:
-    """The grace grant of a cancellation, or the new grant of an extension."""
+    """The grace grant of a cancellation, or the new grant of a move."""
 
     id: int
     points: int
@@ -94,19 +119,33 @@ def spends_page(connection: Connection, view: MemberAsOf, number: int, size: int
     order = "ORDER BY created_at DESC, id DESC"
     rows = f"{_WITHDRAWS} AND w.id = ANY(ARRAY(SELECT id {spends} {order} {PAGE})) {order}"
     count = f"SELECT count(*) {spends}"
-    return fetch_page(
+    page = fetch_page(
         connection, Withdraw, view.params(), rows=rows, count=count, number=number, size=size
     )
+    return replace(page, items=_with_links(connection, view, page.items))
 
 
 def find_withdraw(connection: Connection, view: MemberAsOf, withdraw_id: int) -> Withdraw | None:
-    query = f"{_WITHDRAWS} AND w.id = %(id)s"
-    return fetch_one(connection, Withdraw, query, view.params(id=withdraw_id))
+    return withdraws_with_ids(connection, view, [withdraw_id]).get(withdraw_id)
+
+
+def withdraws_with_ids(
+    connection: Connection, view: MemberAsOf, ids: Sequence[int]
+) -> dict[int, Withdraw]:
+    query = f"{_WITHDRAWS} AND w.id = ANY(%(ids)s)"
+    found = fetch_all(connection, Withdraw, query, view.params(ids=list(ids)))
+    return {withdraw.id: withdraw for withdraw in _with_links(connection, view, found)}
 
 
 def cancellations_of(connection: Connection, view: MemberAsOf, spend_id: int) -> list[Withdraw]:
-    query = f"{_WITHDRAWS} AND w.reverses_id = %(id)s ORDER BY w.created_at, w.id"
-    return fetch_all(connection, Withdraw, query, view.params(id=spend_id))
+    """Oldest first, with those that were undone, and those of the spends that undid them."""
+    query = """
+        SELECT id FROM ledger.spend_and_refunds(%s, %s)
+        WHERE kind = 'cancellation' ORDER BY created_at, id
+    """
+    ids = [entry_id for (entry_id,) in connection.execute(query, [view.member, spend_id])]
+    found = withdraws_with_ids(connection, view, ids) if ids else {}
+    return [found[entry_id] for entry_id in ids if entry_id in found]
 
 
 def sources_page(
@@ -155,3 +194,28 @@ def shares_of(
     params = {"member": member, "ids": list(withdraw_ids), "limit": limit}
     shares = fetch_all(connection, Share, query, params)
     return {key: list(group) for key, group in groupby(shares, lambda share: share.withdraw_id)}
+
+
+def _with_links(
+    connection: Connection, view: MemberAsOf, withdraws: Sequence[Withdraw]
+) -> list[Withdraw]:
+    undos = undos_of(connection, view, [_id_to_undo(withdraw) for withdraw in withdraws])
+    cancelled = cancelled_of(connection, view, [one.id for one in withdraws if one.cancelled])
+    linked = []
+    for withdraw in withdraws:
+        undo = undos.get(_id_to_undo(withdraw))
+        linked.append(
+            replace(
+                withdraw,
+                cancelled=cancelled.get(withdraw.id, 0),
+                undone_by=undo.id if undo else None,
+                is_undone=bool(undo and undo.stands),
+            )
+        )
+    return linked
+
+
+def _id_to_undo(withdraw: Withdraw) -> int:
+    """A survivor's row of a merge stands for the merge."""
+    is_merge = withdraw.kind in ("merge", "unmerge")
+    return withdraw.part_of_id if is_merge and withdraw.part_of_id else withdraw.id

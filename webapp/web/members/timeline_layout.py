@@ -8,7 +8,7 @@ from webapp.formatting import show_month
 from webapp.ledger.grants import Grant
 from webapp.reports.periods import month_start
 
-_PARTS = ("spent", "revoked", "extended", "expired", "left")
+_PARTS = ("spent", "revoked", "moved", "expired", "left")
 # A bar that would run far into the future is cut, so that it does not squeeze the others.
 _FURTHEST = timedelta(days=550)
 _NARROWEST = 1.0
