@@ -125,6 +125,14 @@ def test_every_key_leads_with_the_member_so_that_the_ledger_can_be_sharded(uncha
     assert set(leaders) == {"user_id"}
 
 
+def test_no_entry_point_has_a_body_that_an_upgrade_of_a_cluster_would_parse(unchanging_books):
+    query = """
+        SELECT DISTINCT lanname::text FROM pg_proc JOIN pg_language l ON l.oid = prolang
+        WHERE pg_proc.oid IN (SELECT office.entry_points()) AND proargnames[1] = 'p_user'
+    """
+    assert column(unchanging_books, query) == ["plpgsql"]
+
+
 def test_every_refusal_has_a_sqlstate_of_its_own_and_is_in_the_manual(unchanging_books):
     source = "".join(path.read_text("utf-8") for path in resources.SQL.glob("functions/*/*.sql"))
     sqlstates = {}

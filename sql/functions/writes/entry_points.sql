@@ -3,7 +3,8 @@
 -- temporary table, which its caller could have put triggers on.
 --
 -- sql/roles.sql lets the app call them. A cluster runs one whose first argument is p_user on that
--- member's node.
+-- member's node. Write each in PL/pgSQL: Citus parses a SQL body again on the nodes, and that fails
+-- if it names an enum's value that the same upgrade adds.
 CREATE OR REPLACE FUNCTION office.entry_points() RETURNS SETOF regproc LANGUAGE sql STABLE AS $$
     SELECT unnest(ARRAY[
         'ledger.grant_points', 'ledger.spend', 'ledger.cancel', 'ledger.revoke', 'ledger.extend',

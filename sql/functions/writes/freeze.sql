@@ -50,13 +50,17 @@ END $$;
 CREATE OR REPLACE FUNCTION ledger.freeze_member(
     p_user text, p_reason text, p_reference text = NULL, p_actor text = session_user, p_note text = NULL,
     OUT id bigint, OUT replayed boolean, OUT balance bigint
-) LANGUAGE sql AS $$
-    SELECT * FROM ledger.set_frozen('freeze', p_user, p_reason, p_reference, p_actor, p_note)
-$$;
+) LANGUAGE plpgsql AS $$
+BEGIN
+    SELECT * INTO id, replayed, balance
+    FROM ledger.set_frozen('freeze', p_user, p_reason, p_reference, p_actor, p_note);
+END $$;
 
 CREATE OR REPLACE FUNCTION ledger.unfreeze_member(
     p_user text, p_reason text, p_reference text = NULL, p_actor text = session_user, p_note text = NULL,
     OUT id bigint, OUT replayed boolean, OUT balance bigint
-) LANGUAGE sql AS $$
-    SELECT * FROM ledger.set_frozen('unfreeze', p_user, p_reason, p_reference, p_actor, p_note)
-$$;
+) LANGUAGE plpgsql AS $$
+BEGIN
+    SELECT * INTO id, replayed, balance
+    FROM ledger.set_frozen('unfreeze', p_user, p_reason, p_reference, p_actor, p_note);
+END $$;

@@ -127,33 +127,33 @@ CREATE OR REPLACE FUNCTION ledger.extend(
     p_user text, p_grant_id bigint, p_expires_on date, p_reason text, p_reference text = NULL,
     p_actor text = session_user, p_note text = NULL, p_at timestamptz = NULL,
     OUT id bigint, OUT replayed boolean, OUT balance bigint, OUT points bigint, OUT new_grant_id bigint
-) LANGUAGE sql AS $$
-    SELECT * FROM ledger.move(
-        'extension', p_user, p_grant_id, p_expires_on, p_reason, p_reference, p_actor, p_note, p_at
-    )
-$$;
+) LANGUAGE plpgsql AS $$
+BEGIN
+    SELECT * INTO id, replayed, balance, points, new_grant_id
+    FROM ledger.move('extension', p_user, p_grant_id, p_expires_on, p_reason, p_reference, p_actor, p_note, p_at);
+END $$;
 
 -- Moves what is left of a valid grant to an earlier date.
 CREATE OR REPLACE FUNCTION ledger.shorten(
     p_user text, p_grant_id bigint, p_expires_on date, p_reason text, p_reference text = NULL,
     p_actor text = session_user, p_note text = NULL,
     OUT id bigint, OUT replayed boolean, OUT balance bigint, OUT points bigint, OUT new_grant_id bigint
-) LANGUAGE sql AS $$
-    SELECT * FROM ledger.move(
-        'shortening', p_user, p_grant_id, p_expires_on, p_reason, p_reference, p_actor, p_note, NULL
-    )
-$$;
+) LANGUAGE plpgsql AS $$
+BEGIN
+    SELECT * INTO id, replayed, balance, points, new_grant_id
+    FROM ledger.move('shortening', p_user, p_grant_id, p_expires_on, p_reason, p_reference, p_actor, p_note, NULL);
+END $$;
 
 -- Moves points that expired unspent to a new date.
 CREATE OR REPLACE FUNCTION ledger.restore(
     p_user text, p_grant_id bigint, p_expires_on date, p_reason text, p_reference text = NULL,
     p_actor text = session_user, p_note text = NULL,
     OUT id bigint, OUT replayed boolean, OUT balance bigint, OUT points bigint, OUT new_grant_id bigint
-) LANGUAGE sql AS $$
-    SELECT * FROM ledger.move(
-        'restoration', p_user, p_grant_id, p_expires_on, p_reason, p_reference, p_actor, p_note, NULL
-    )
-$$;
+) LANGUAGE plpgsql AS $$
+BEGIN
+    SELECT * INTO id, replayed, balance, points, new_grant_id
+    FROM ledger.move('restoration', p_user, p_grant_id, p_expires_on, p_reason, p_reference, p_actor, p_note, NULL);
+END $$;
 
 -- Extends each valid grant that ends before p_expires_on. If none does, it posts nothing, and id is NULL.
 CREATE OR REPLACE FUNCTION ledger.extend_all(
