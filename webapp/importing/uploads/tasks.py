@@ -1,11 +1,11 @@
 """Background tasks for an upload (read, dry run, import), one at a time."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import psycopg
@@ -14,7 +14,7 @@ from psycopg.types.json import Jsonb
 from webapp.auth import four_eyes
 from webapp.database import advisory_locks, read_only
 from webapp.database.connection import Connection, connect_for_job
-from webapp.database.jobs import hold_job_lock
+from webapp.database.jobs import JobSession, hold_job_lock
 from webapp.errors import PointbookError, first_line
 from webapp.importing.choices import ChoiceNeededError, Choices, Layout
 from webapp.importing.importer import Options, import_layouts
@@ -136,44 +136,39 @@ def _claim(
 
 
 def _launch(database_url: str, claim: Callable[[Connection], _Job | None]) -> bool:
-    with ExitStack() as unless_started:
-        work = unless_started.enter_context(connect_for_job(database_url))
+    with JobSession(database_url) as session:
+        work = session.connection
         with work.transaction():
             if not (job := claim(work)):
                 return False
             hold_job_lock(work, advisory_locks.UPLOAD_TASK, job.upload.id)
-        thread = threading.Thread(
-            target=_complete, args=(database_url, work, job), name="upload", daemon=True
-        )
-        thread.start()
-        unless_started.pop_all()
-    thread.join(WAIT_SECONDS)
+        complete = partial(_complete, database_url, work, job)
+        session.continue_in_background("upload", job.upload.id, complete, wait_seconds=WAIT_SECONDS)
     return True
 
 
 def _complete(database_url: str, work: Connection, job: _Job) -> None:
     upload = job.upload
-    with work:
-        error = None
-        try:
-            with (
-                content.scratch_folder() as folder,
-                _progress_reporter(database_url, upload) as report,
-            ):
-                _run_task(work, job, folder, report)
-        except _UploadChangedError:
-            _log.info("Upload %s was changed under its task, which stopped.", upload.id)
-            return
-        except (psycopg.Error, PointbookError, OSError) as failure:
-            error = first_line(failure)
-            _log.warning("Upload %s stopped: %s", upload.id, error)
-        # If even this cannot be written, the upload shows as interrupted.
-        with suppress(psycopg.OperationalError, *read_only.ERRORS):
-            work.execute(
-                "UPDATE office.upload SET is_running = false, error = %s,"
-                " touched_at = clock_timestamp() WHERE id = %s AND erased_at IS NULL",
-                [error, upload.id],
-            )
+    error = None
+    try:
+        with (
+            content.scratch_folder() as folder,
+            _progress_reporter(database_url, upload) as report,
+        ):
+            _run_task(work, job, folder, report)
+    except _UploadChangedError:
+        _log.info("Upload %s was changed under its task, which stopped.", upload.id)
+        return
+    except (psycopg.Error, PointbookError, OSError) as failure:
+        error = first_line(failure)
+        _log.warning("Upload %s stopped: %s", upload.id, error)
+    # If even this cannot be written, the upload shows as interrupted.
+    with suppress(psycopg.OperationalError, *read_only.ERRORS):
+        work.execute(
+            "UPDATE office.upload SET is_running = false, error = %s,"
+            " touched_at = clock_timestamp() WHERE id = %s AND erased_at IS NULL",
+            [error, upload.id],
+        )
 
 
 def _run_task(work: Connection, job: _Job, folder: Path, report: OnProgress) -> None:

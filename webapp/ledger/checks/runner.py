@@ -4,10 +4,8 @@ Runs take turns, across all processes and hosts, so each knows the verdict of th
 """
 
 import logging
-import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import asdict
 from functools import partial
 
@@ -15,10 +13,10 @@ import psycopg
 from psycopg.types.json import Jsonb
 
 from webapp.config import configured_webhook
-from webapp.database import advisory_locks, read_only
+from webapp.database import advisory_locks
 from webapp.database.audit.record import Action, record
 from webapp.database.connection import Connection, connect_for_job, fetch_value, snapshot
-from webapp.database.jobs import hold_job_lock
+from webapp.database.jobs import JobSession, hold_job_lock, try_job_lock
 from webapp.database.replica.origin import Fallback, ReadOrigin, ReplicaUnusableError, Server
 from webapp.database.replica.routing import CHECK_RUN, configured_replica, read_from
 from webapp.errors import PointbookError, first_line
@@ -55,24 +53,17 @@ def start_checks(
 
     None if one is under way, or if `choose_plan` wants none. No run can start while it decides.
     """
-    with ExitStack() as cleanup:
-        connection = cleanup.enter_context(connect_for_job(database_url))
-        if not fetch_value(
-            connection, "SELECT pg_try_advisory_lock(%s::integer, %s::integer)", _RUN_LOCK
-        ):
+    with JobSession(database_url) as session:
+        connection = session.connection
+        if not try_job_lock(connection, *_RUN_LOCK):
             return None
         runs.close_abandoned_runs(connection)
         if (plan := choose_plan(connection)) is None:
             _release_locks(connection)
             return None
         run_id = _begin(connection, actor, plan)
-        threading.Thread(
-            target=_complete_in_background,
-            args=(database_url, connection, run_id),
-            name="checks",
-            daemon=True,
-        ).start()
-        cleanup.pop_all()
+        complete = partial(_complete, database_url, connection, run_id)
+        session.continue_in_background("checks", run_id, complete)
     return run_id
 
 
@@ -93,14 +84,6 @@ def _begin(connection: Connection, actor: str, plan: Plan) -> int:
             ],
         )
     return run_id
-
-
-def _complete_in_background(database_url: str, connection: Connection, run_id: int) -> None:
-    try:
-        with connection:
-            _complete(database_url, connection, run_id)
-    except (psycopg.OperationalError, *read_only.ERRORS) as failure:
-        _log.warning("Check run %s lost the database: %s", run_id, first_line(failure))
 
 
 def _complete(database_url: str, connection: Connection, run_id: int) -> Run:

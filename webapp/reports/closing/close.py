@@ -1,16 +1,16 @@
 """The month close procedure. It takes no lock that a write needs, so writes go on."""
 
-import logging
-import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import date, timedelta
+from functools import partial
 
 import psycopg
 
 from webapp.database import advisory_locks
 from webapp.database.audit.record import Action, record
 from webapp.database.connection import Connection, connect_for_job, fetch_value
+from webapp.database.jobs import JobSession
 from webapp.errors import PointbookError, first_line
 from webapp.formatting import show_day, show_month
 from webapp.ledger import settings
@@ -26,8 +26,6 @@ PATIENCE = timedelta(seconds=60)
 # A small ledger closes within this, and its report is a better answer than a progress bar.
 WAIT_SECONDS = 3.0
 _REFUSE_ONLY_CLOSED_MONTHS = "UPDATE ledger.settings SET closed_through = ledger.last_closed_day()"
-
-_log = logging.getLogger(__name__)
 
 
 def close_through(
@@ -47,8 +45,8 @@ def close_through(
 def start_close(database_url: str, month: date, actor: str) -> bool:
     """The same in the background, where `runs` tells how it goes. False if one is under way."""
     month = month_start(month)
-    with ExitStack() as unless_started:
-        connection = unless_started.enter_context(connect_for_job(database_url))
+    with JobSession(database_url) as session:
+        connection = session.connection
         _require_closable(connection, month)
         if _is_closed(connection, month):
             return True
@@ -58,18 +56,8 @@ def start_close(database_url: str, month: date, actor: str) -> bool:
         if _is_closed(connection, month):
             return True
         run_id = runs.begin_run(connection, month, actor)
-
-        def complete() -> None:
-            try:
-                with connection:
-                    _complete(database_url, connection, run_id, month, actor, PATIENCE)
-            except (psycopg.Error, PointbookError) as failure:
-                _log.warning("Close %s stopped: %s", run_id, first_line(failure))
-
-        thread = threading.Thread(target=complete, name="close", daemon=True)
-        thread.start()
-        unless_started.pop_all()
-    thread.join(WAIT_SECONDS)
+        complete = partial(_complete, database_url, connection, run_id, month, actor, PATIENCE)
+        session.continue_in_background("close", run_id, complete, wait_seconds=WAIT_SECONDS)
     return True
 
 
