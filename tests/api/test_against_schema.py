@@ -42,6 +42,9 @@ def test_no_generated_request_gets_a_500_or_an_answer_off_the_schema(
     known |= {"spend_id": str(books.spend(10**11).id), "points": 7, "expires_on": "2026-06-30"}
     known["note_id"] = shop.post("/members/M1/notes", text="Rang twice").json["id"]
     books.on("2025-04-05").grant(10**6, "9999-12-31")
+    job = {"kind": "goodwill", "members": [{"member": "M1", "points": 7}], "reason": "Outage"}
+    known["job_id"] = shop.post("/bulk-jobs", **job).json["id"]
+    shop.post(f"/bulk-jobs/{known['job_id']}/start")
     pointbook("check")
     pointbook("valuation", "set", "--from", "2025-01-01", "--point-value", "0.01")
     succeeded, turns = set(), cycle([True, True, False])
@@ -51,6 +54,12 @@ def test_no_generated_request_gets_a_500_or_an_answer_off_the_schema(
         for values in (case.path_parameters, case.body, case.query):
             if isinstance(values, dict):
                 values.update({name: known[name] for name in values.keys() & known.keys()})
+
+        # Which fields go together depends on the kind, and the document does not say.
+        if case.operation.path == "/bulk-jobs":
+            case.body = job | {
+                name: case.body[name] for name in case.body.keys() & {"reason", "note"}
+            }
 
     def search(operation, mode):
         @hypothesis.seed(SEED)

@@ -15,6 +15,7 @@ from tests.helpers.stories import split_spend
 from tests.helpers.visitor import PASSWORD, Visitor, create_staff
 from webapp import resources
 from webapp.app import create_app
+from webapp.bulk import runner
 from webapp.database.connection import connect, fetch_value
 from webapp.database.migrations import migrate
 from webapp.database.orm import db
@@ -108,6 +109,12 @@ def test_the_pages_work_under_the_apps_role(app, admin, books, monkeypatch):
     trial = page.submit("Start the dry run")
     trial.submit("Import", **{b["name"]: "y" for b in trial.html.select("main [type=checkbox]")})
     assert (books.balance(), books.of("M2").balance()) == (205, 7)
+
+    monkeypatch.setattr(runner, "WAIT_SECONDS", 60)
+    undo = admin.get("/bulk-jobs/undo-import/1")
+    undo.submit("Preview", reason="Other").submit("Discard")
+    undo.submit("Preview", reason="Other").submit("Start the job")
+    assert (books.balance(), books.of("M2").balance()) == (200, 0)
 
     assert admin.get("/admin/settings").submit("Save", name="Stars").status == 200
     assert admin.get("/reports/accounting").submit("Save", liability_code="2500").status == 200

@@ -21,12 +21,17 @@ from webapp.database.timeouts import LockWaitLimiter
 def mount_api(pages: Flask, database_url: str) -> None:
     """Route every request under /api/v1 from the `pages` app to the API."""
     api = pages.extensions["api"] = create_api(
-        database_url, pages.extensions["lock_wait_limiter"], pages.extensions["replica"]
+        database_url,
+        pages.extensions["lock_wait_limiter"],
+        pages.extensions["replica"],
+        pages.config["DIRECT_DATABASE_URL"],
     )
     pages.wsgi_app = Mount(api, otherwise=pages.wsgi_app)  # type: ignore[method-assign]
 
 
-def create_api(database_url: str, room: LockWaitLimiter, replica: Replica | None) -> Flask:
+def create_api(
+    database_url: str, room: LockWaitLimiter, replica: Replica | None, direct_url: str | None = None
+) -> Flask:
     api = Flask(__name__, static_folder=None, template_folder=resources.TEMPLATES)
     api.json = _UnsortedJSONProvider(api)
     api.url_map.converters.update(CONVERTERS)
@@ -34,7 +39,7 @@ def create_api(database_url: str, room: LockWaitLimiter, replica: Replica | None
     api.url_map.merge_slashes = False
     pool = Pool(database_url, room)
     weakref.finalize(api, pool.close)
-    api.extensions["backend"] = Backend(pool, UseLog(), replica)
+    api.extensions["backend"] = Backend(pool, UseLog(), replica, direct_url or database_url)
     problems.init_app(api)
     api.after_request(_add_headers)
     for blueprint in (*openapi.BLUEPRINTS, docs.blueprint):

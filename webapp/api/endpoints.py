@@ -20,6 +20,7 @@ from webapp.auth.tokens.credentials import Credential, UseLog
 from webapp.auth.tokens.scopes import Scope
 from webapp.database import read_only
 from webapp.database.connection import Connection, snapshot
+from webapp.database.jobs import JobSession
 from webapp.database.replica.origin import ReadOrigin
 from webapp.database.replica.routing import Replica, read_from
 from webapp.ledger.refusals import RefusalError
@@ -42,6 +43,7 @@ class Backend:
     pool: Pool
     uses: UseLog
     replica: Replica | None
+    url_for_jobs: str
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ class EndpointGroup:
         body: type[Schema],
         answer: type[Schema],
         refusals: Sequence[str] = (),
+        max_bytes: int = parsing.MAX_BODY_BYTES,
     ) -> Callable[[Write], Write]:
         """The view gets the `Caller`, and the path's and body's values."""
         request_schema, response_schema = body(), answer()
@@ -107,7 +110,11 @@ class EndpointGroup:
                 with _caller() as caller:
                     try:
                         parsing.read_query(_NO_QUERY)
-                        post = partial(view, caller, **ids, **parsing.read_body(request_schema))
+                        if max_bytes > parsing.MAX_BODY_BYTES:
+                            # So much is not read for a stranger.
+                            caller.token.authorize(caller.connection, scope)
+                        values = parsing.read_body(request_schema, max_bytes)
+                        post = partial(view, caller, **ids, **values)
                         posted = _backend().pool.write(caller.connection, post)
                     except RefusalError:
                         # The token may not have been checked yet, and its error takes precedence.
@@ -137,6 +144,10 @@ def _run_read(
         record_read_origin(origin)
         answer["source"] = origin.as_json()
     return answer
+
+
+def job_session() -> JobSession:
+    return JobSession(_backend().url_for_jobs)
 
 
 def _backend() -> Backend:

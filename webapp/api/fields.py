@@ -10,6 +10,7 @@ from webapp.ledger.refusals import RefusalError, require_storable
 from webapp.ledger.values import MAX_POINTS, parse_date
 
 _DAY = re.compile("[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_ID = re.compile("[0-9]{1,18}")
 _MISSING: dict[str, Any] = {"required": "This is required.", "null": "This cannot be null."}
 
 
@@ -50,6 +51,20 @@ class QueryNumber(WholeNumber):
     def _deserialize(self, value: Any, *context: Any, **options: Any) -> int:
         number = int(value) if re.fullmatch("[0-9]{1,18}", value) else value
         return super()._deserialize(number, *context, **options)
+
+
+class IdText(fields.Field[int]):
+    """An id as answers give it: digits, in a string."""
+
+    def __init__(self, description: str, *, most: int) -> None:
+        metadata = {"description": description, "type": "string", "pattern": f"^{_ID.pattern}$"}
+        super().__init__(metadata=metadata, error_messages=_MISSING)
+        self._most = most
+
+    def _deserialize(self, value: Any, *context: Any, **options: Any) -> int:
+        if not (isinstance(value, str) and _ID.fullmatch(value) and int(value) <= self._most):
+            raise ValidationError('Must be an id, as in "7".')
+        return int(value)
 
 
 class Day(fields.Date):

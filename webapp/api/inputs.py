@@ -4,12 +4,31 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from marshmallow import Schema, fields, pre_load, validate
+from marshmallow import Schema, ValidationError, fields, pre_load, validate, validates_schema
 
-from webapp.api.fields import Day, QueryNumber, Text, WholeNumber, points_field, reference_field
+from webapp.api.fields import (
+    Day,
+    IdText,
+    QueryNumber,
+    Text,
+    WholeNumber,
+    points_field,
+    reference_field,
+)
 from webapp.api.pagination import Cursor
+from webapp.bulk.jobs import MAX_ID, Kind
+from webapp.bulk.lists import MAX_LINES
 from webapp.ledger.notes import MAX_NOTE_LENGTH
 from webapp.ledger.values import CATEGORIES
+
+# By kind of bulk job: the fields that it needs, and those that it may have.
+_FIELDS_OF_JOBS: Mapping[Kind, tuple[set[str], set[str]]] = {
+    Kind.GOODWILL: ({"members"}, {"points", "expires_on"}),
+    Kind.EXTEND: ({"ends_from", "ends_to", "expires_on"}, set()),
+    Kind.RESTORE: ({"ends_from", "ends_to", "expires_on"}, set()),
+    Kind.UNDO_JOB: ({"undoes_job_id"}, set()),
+    Kind.UNDO_IMPORT: ({"undoes_import_id"}, set()),
+}
 
 
 class _Body(Schema):
@@ -66,6 +85,45 @@ class RemoveNoteBody(Schema):
     reference = reference_field()
 
 
+class ListedMember(Schema):
+    member = Text("The id of a member who exists.", least=1, most=128, required=True)
+    points = points_field("Default: the job's `points`.")
+
+
+class BulkJobBody(_CorrectionBody):
+    kind = fields.String(
+        required=True,
+        validate=validate.OneOf([kind.value for kind in Kind]),
+        metadata={
+            "description": "What the job does. Each field below names the kinds that take it."
+        },
+    )
+    members = fields.List(
+        fields.Nested(ListedMember),
+        validate=validate.Length(1, MAX_LINES),
+        metadata={"description": "`goodwill`: who gets it."},
+    )
+    points = points_field("`goodwill`: the points of each member who has none of their own.")
+    expires_on = Day("`goodwill`, `extend` and `restore`: the new last valid day.")
+    ends_from = Day("`extend` and `restore`: take the grants whose last valid day is from this…")
+    ends_to = Day("…to this, included.")
+    undoes_job_id = IdText("`undo_job`: the job's id.", most=MAX_ID)
+    undoes_import_id = IdText("`undo_import`: the import's number.", most=MAX_ID)
+
+    @validates_schema
+    def _require_fields_of_kind(self, body: Mapping[str, Any], **_: Any) -> None:
+        needed, optional = _FIELDS_OF_JOBS[body["kind"]]
+        common = _CorrectionBody().fields.keys() | {"kind"}
+        missing = {name: ["This kind of job needs it."] for name in needed - body.keys()}
+        unused = body.keys() - needed - optional - common
+        if errors := missing | {name: ["This kind of job does not take it."] for name in unused}:
+            raise ValidationError(errors)
+
+
+class BulkJobStepBody(Schema):
+    reference = reference_field()
+
+
 class NoQuery(Schema):
     pass
 
@@ -92,6 +150,10 @@ class HistoryQuery(_PageQuery):
 
 
 class NotesQuery(_PageQuery):
+    cursor = Cursor(int)
+
+
+class FailuresQuery(_PageQuery):
     cursor = Cursor(int)
 
 

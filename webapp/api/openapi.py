@@ -10,14 +10,21 @@ from marshmallow import Schema
 from marshmallow.fields import Field
 
 from webapp import __version__
-from webapp.api import members, notes, reports, writes
+from webapp.api import bulk_jobs, members, notes, reports, writes
 from webapp.api.inputs import AsOfQuery
 from webapp.api.openapi_operations import SECURITY_SCHEME
 from webapp.api.routing import CONVERTERS, ENTRY_ID
 
 BLUEPRINTS = tuple(
     group.blueprint
-    for group in (writes.points, writes.corrections, members.calls, notes.calls, reports.calls)
+    for group in (
+        writes.points,
+        writes.corrections,
+        members.calls,
+        notes.calls,
+        bulk_jobs.calls,
+        reports.calls,
+    )
 )
 
 _PATH_PARAMETERS = {

@@ -2,7 +2,8 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any, cast
 
 from flask import request
@@ -36,9 +37,9 @@ def read_query(schema: Schema) -> dict[str, Any]:
     return _load(schema, request.args)
 
 
-def read_body(schema: Schema) -> dict[str, Any]:
+def read_body(schema: Schema, max_bytes: int = MAX_BODY_BYTES) -> dict[str, Any]:
     """The fields of a write, with the Idempotency-Key as its reference if it has none."""
-    fields = _load(schema, _json_object())
+    fields = _load(schema, _json_object(max_bytes))
     if (key := request.headers.get(IDEMPOTENCY_KEY)) is not None:
         reference = _read_key(key.encode("latin-1").decode(errors="surrogateescape"))
         fields["reference"] = fields.get("reference") or reference
@@ -55,13 +56,13 @@ def _read_key(as_sent: str) -> str | QuotedKey:
     return reference if reference == as_sent else QuotedKey(as_sent, reference)
 
 
-def _json_object() -> dict[str, Any]:
+def _json_object(max_bytes: int) -> dict[str, Any]:
     if request.mimetype != "application/json":
         raise RefusalError(
             "unsupported_media_type", "Send the header Content-Type: application/json."
         )
     try:
-        document = _DECODER.decode(_body().decode("utf-8-sig"))
+        document = _DECODER.decode(_body(max_bytes).decode("utf-8-sig"))
     except UnicodeDecodeError:
         raise RefusalError("malformed_json", "The body is not UTF-8.") from None
     except json.JSONDecodeError as error:
@@ -75,15 +76,15 @@ def _json_object() -> dict[str, Any]:
     return document
 
 
-def _body() -> bytes:
+def _body(max_bytes: int) -> bytes:
     # Werkzeug silently truncates a chunked body at the limit, so allow one byte more.
-    request.max_content_length = MAX_BODY_BYTES + 1
+    request.max_content_length = max_bytes + 1
     try:
         body = request.get_data()
     except RequestEntityTooLarge:
         body = None
-    if body is None or len(body) > MAX_BODY_BYTES:
-        raise RefusalError("body_too_large", f"A body can be at most {MAX_BODY_BYTES:,} bytes.")
+    if body is None or len(body) > max_bytes:
+        raise RefusalError("body_too_large", f"A body can be at most {max_bytes:,} bytes.")
     return body
 
 
@@ -102,10 +103,17 @@ def _load(schema: Schema, given: Mapping[str, Any]) -> dict[str, Any]:
     try:
         return cast(dict[str, Any], schema.load(given))
     except ValidationError as error:
-        wrong = sorted(error.messages_dict.items())[:_MAX_ERRORS]
-        raise InvalidFieldsError(
-            {_safe_field_name(name): texts[0] for name, texts in wrong}
-        ) from None
+        wrong = islice(_first_messages(error.messages_dict), _MAX_ERRORS)
+        raise InvalidFieldsError({_safe_field_name(name): text for name, text in wrong}) from None
+
+
+def _first_messages(messages: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """A field inside a list is named as in `members.3.points`."""
+    for name, found in sorted(messages.items()):
+        if isinstance(found, Mapping):
+            yield from _first_messages(found, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}".removesuffix("._schema"), found[0]
 
 
 def _safe_field_name(name: str) -> str:

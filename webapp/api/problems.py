@@ -7,6 +7,11 @@ from flask import Flask, Response, current_app, jsonify, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from webapp.database import read_only
+from webapp.database.connection import (
+    NEEDS_DIRECT_URL,
+    DatabaseUnavailableError,
+    SessionNeededError,
+)
 from webapp.database.timeouts import TIMEOUT_ERRORS
 from webapp.ledger.refusals import RefusalError
 
@@ -23,6 +28,8 @@ PROBLEMS = {
     "unknown_spend": (404, "No such spend"),
     "unknown_grant": (404, "No such grant"),
     "unknown_note": (404, "No such note"),
+    "unknown_job": (404, "No such bulk job"),
+    "unknown_import": (404, "No such import"),
     "method_not_allowed": (405, "Wrong method"),
     "insufficient_points": (409, "Not enough points"),
     "reference_conflict": (409, "The reference is taken"),
@@ -35,6 +42,7 @@ PROBLEMS = {
     "nothing_to_extend": (409, "Nothing to extend"),
     "archived": (409, "The grant is in the archive"),
     "daily_cap_exceeded": (409, "More than the token's daily cap"),
+    "job_not_ready": (409, "The job is not ready for this"),
     "refused": (409, "The ledger refused"),
     "body_too_large": (413, "The body is too large"),
     "unsupported_media_type": (415, "The body is not marked as JSON"),
@@ -66,6 +74,8 @@ def init_app(api: Flask) -> None:
     api.register_error_handler(RefusalError, _refusal)
     api.register_error_handler(HTTPException, _http_error)
     api.register_error_handler(psycopg.OperationalError, _unavailable)
+    for no_session in (DatabaseUnavailableError, SessionNeededError):
+        api.register_error_handler(no_session, _no_job_session)
     for refusal in read_only.ERRORS:
         api.register_error_handler(refusal, _read_only)
     for timeout in TIMEOUT_ERRORS:
@@ -107,6 +117,12 @@ def _http_error(error: HTTPException) -> Response:
 def _unavailable(error: Exception) -> Response:
     current_app.logger.warning("The database is unavailable: %s", error)
     return _problem("database_unavailable", f"The database is not answering. {_RETRY}")
+
+
+def _no_job_session(error: Exception) -> Response:
+    current_app.logger.warning("A background job has no database session: %s", error)
+    cause = NEEDS_DIRECT_URL if isinstance(error, SessionNeededError) else _RETRY
+    return _problem("database_unavailable", f"Nothing was started. {cause}")
 
 
 def _read_only(error: Exception) -> Response:

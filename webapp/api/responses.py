@@ -4,6 +4,7 @@ from typing import Any
 
 from marshmallow import INCLUDE, Schema, fields
 
+from webapp.bulk import jobs
 from webapp.database.replica.origin import Fallback, Server
 from webapp.ledger.kinds import KINDS
 from webapp.ledger.values import CATEGORIES
@@ -31,9 +32,9 @@ def _list(item: type[Schema], description: str, **options: Any) -> Any:
     return _field(fields.Nested, description, item, many=True, **options)
 
 
-def _choice(values: list[Any], description: str) -> Any:
+def _choice(values: list[Any], description: str, **options: Any) -> Any:
     metadata = {"description": description, "enum": values}
-    return fields.String(required=True, allow_none=None in values, metadata=metadata)
+    return fields.String(required=True, allow_none=None in values, metadata=metadata, **options)
 
 
 class _Answer(Schema):
@@ -194,6 +195,48 @@ class SavedNote(Note):
 
 class Notes(_Page):
     items = _list(Note, "Newest first.")
+
+
+class BulkJobProgress(_Answer):
+    pending = _number("Items not tried yet. An item is a member, a grant to move or an entry.")
+    done = _number("Items that were posted.")
+    failed = _number("Items that the ledger refused.")
+    left_out = _number("Members of the list who are not in the selection.")
+    posted_points = _number("The points posted so far.")
+
+
+class BulkJob(_Answer):
+    id = _text("The job's id.", attribute="job.id")
+    kind = _choice([kind.value for kind in jobs.Kind], "What it does.", attribute="job.terms.kind")
+    status = _choice([one.value for one in jobs.Status], "Where it stands.", attribute="job.status")
+    members = _number("The members in its selection.", attribute="job.members")
+    points = _number("The sizes of its entries, added up.", attribute="job.points")
+    value = _text(
+        "Those points at the point value in force, as a decimal. Null if there is no value.",
+        allow_none=True,
+        attribute="job.value",
+    )
+    currency = _text("The currency of `value`.", attribute="job.currency.code")
+    progress = _field(fields.Nested, "How far it has got.", BulkJobProgress)
+
+
+class SavedBulkJob(BulkJob):
+    replayed = _field(fields.Boolean, "True if an earlier call had done this.")
+
+
+class BulkJobFailure(_Answer):
+    number = _number("Its place in the list or the selection, from 1.")
+    member = _text(
+        "The member's id, or what the list had in its place.",
+        attribute="named",
+    )
+    points = _number("The points that it was for.", allow_none=True)
+    outcome = _choice(["left_out", "failed", "pending"], "`pending`: the job was stopped first.")
+    problem = _text("Why it was not done.", attribute="explanation")
+
+
+class BulkJobFailures(_Page):
+    items = _list(BulkJobFailure, "In the order of the selection.")
 
 
 class _Period(_Answer):

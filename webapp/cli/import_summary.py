@@ -75,6 +75,8 @@ def summarise(outcome: Outcome, options: Options, *, has_questions: bool) -> Non
         common.say(f"  {'expire':<7}{_rows(rows):>15}")
     if revoked := outcome.totals.points["expire"]:
         common.say(f"Expired by no grant's date, and so counted as revoked: {show_count(revoked)}.")
+    if outcome.dated_now:
+        common.say(outcome.dated_now_notice)
     if outcome.result:
         is_trial = options.dry_run or outcome.refused
         _describe_result(outcome.result, "would hold" if is_trial else "holds")

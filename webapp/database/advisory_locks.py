@@ -17,6 +17,7 @@ RECOUNT_BALANCES = 0x504F494E5412
 CLUSTER_IDS = 0x504F494E5420  # Taken by sql/cluster/2_ids.sql.
 
 # The first of two keys. The second is a job's id, as jobs.py describes.
+BULK_JOB = 0x5042424A
 CHECK_RUN = 0x50424348
 CLOSE_RUN = 0x5042434C
 UPLOAD_TASK = 0x50425550

@@ -241,6 +241,11 @@ class Layout:
         return [at for at, t in enumerate(titles) if at not in used and title_is_about(t, "item")]
 
     @property
+    def is_compared(self) -> bool:
+        """Whether its rows are matched with those of earlier files. Balances are not."""
+        return not (self.sets_balances or self.shape is Shape.BALANCES)
+
+    @property
     def sets_balances(self) -> bool:
         return self.shape is not Shape.HISTORY and self.choices.balances is Balances.SET
 

@@ -151,6 +151,7 @@ def _run(
             repeats=list(repeats.values()),
             copies=matching.list_copies(connection, staged),
             result=result,
+            dated_now=runs.count_rows_dated_now(connection),
         )
         if not is_kept:
             raise psycopg.Rollback(transaction)

@@ -22,7 +22,8 @@ _SAMPLES = 5
 _HOLDERS = """
     SELECT coalesce(r.email, r.member), r.points, m.before FROM pg_temp.import_row r
     JOIN pg_temp.import_member m USING (member)
-    WHERE r.source = %(source)s AND NOT r.is_repeat AND (m.before >= %(least)s OR r.member IN (
+    WHERE r.source = %(source)s AND NOT r.is_repeat AND (
+      m.has_history AND m.before >= %(least)s OR r.member IN (
         SELECT member FROM pg_temp.import_row WHERE source = ANY (%(earlier)s) AND skipped IS NULL
     ))
 """
@@ -50,6 +51,8 @@ def match_rows(
     creating = [staged.position for staged in sources if staged.source.by_email and not existing]
     query = "SELECT office.match_import_emails(%s::integer[], %s::integer[])"
     connection.execute(query, [positions, creating])
+    balance_lists = [staged.position for staged in sources if staged.sets_balances]
+    connection.execute("SELECT office.follow_import_merges(%s::integer[])", [balance_lists])
     connection.execute("SELECT office.resolve_marked_import_rows()")
     query = "SELECT office.stage_import_members(%s::integer[], %s)"
     connection.execute(query, [positions, existing])
@@ -61,6 +64,10 @@ def match_rows(
         else:
             query = "SELECT office.mark_import_copies(%s, false, 'skip')"
             connection.execute(query, [staged.position])
+        if not (staged.sets_balances or again):
+            digests = [staged.source.sha256, staged.rows_sha256]
+            query = "SELECT office.reject_rows_not_undone(%s, %s, %s)"
+            connection.execute(query, [staged.position, *digests])
         if not staged.sets_balances:
             query = "SELECT office.record_import_rows(%s, %s)"
             connection.execute(query, [run_id, staged.position])
@@ -112,7 +119,7 @@ class _FileMatcher:
             self._ask(*open_questions)
         if places.keys() & {"reference", "id"}:
             self._find_copies()
-        is_compared = not (again or layout.sets_balances or layout.shape is Shape.BALANCES)
+        is_compared = layout.is_compared and not again
         overlap_question = self._find_overlap() if is_compared else None
         if not (self._choices.balances or again):
             self._require_no_balances_held(overlap_question)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias
 
+from webapp.formatting import show_count
 from webapp.importing.rows import Kind
 
 
@@ -137,6 +138,8 @@ class Outcome:
     # The first `limits.LISTED_REJECTS`. They are among the duplicates.
     copies: Sequence[Copy] = ()
     result: Result | None = None
+    # Rows that lost their own dates, because an undone import had used their members' other points.
+    dated_now: int = 0
 
     @property
     def imported(self) -> int:
@@ -146,6 +149,15 @@ class Outcome:
     @property
     def skipped(self) -> int:
         return sum(self.skips.values())
+
+    @property
+    def dated_now_notice(self) -> str:
+        if not self.dated_now:
+            return ""
+        return (
+            f"Dated now, and not as the file says: {show_count(self.dated_now, 'row')}. An import"
+            " that was undone had used these members' other points, and nothing can go behind that."
+        )
 
     def as_json(self) -> dict[str, Any]:
         return vars(self) | {

@@ -74,7 +74,9 @@ def _queue(connection: Connection, sources: Sequence[Staged]) -> int:
     in_order = [staged.position for staged in sorted(sources, key=lambda s: s.precedence)]
     newest_first = [staged.position for staged in sources if staged.newest_first]
     query = "SELECT office.queue_import(%s::integer[], %s::integer[])"
-    return int(fetch_value(connection, query, [in_order, newest_first]))
+    queued = int(fetch_value(connection, query, [in_order, newest_first]))
+    connection.execute("SELECT office.fit_queue_to_undone_imports()")
+    return queued
 
 
 def _post_chunk(

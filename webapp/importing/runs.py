@@ -14,8 +14,8 @@ from webapp.importing.posting import Posted
 from webapp.importing.staging import Staged
 
 _EARLIER_FILE = """
-    SELECT run_id, position FROM office.import_file
-    WHERE imported > 0 AND (
+    SELECT run_id, position FROM office.import_file f JOIN office.import_run run ON run.id = run_id
+    WHERE f.imported > 0 AND run.undone_at IS NULL AND (
         rows_sha256 = CASE digest_version WHEN 1 THEN %s ELSE %s END
         OR (sha256 = %s AND sheet IS NOT DISTINCT FROM %s)
     )
@@ -41,12 +41,14 @@ _MARK_ROWS_POSTED_BEFORE = """
     ), earlier AS (
         SELECT CASE WHEN f.accepted_digest = whole.digest THEN '{}' ELSE f.rejected_rows END
                    AS corrected
-        FROM office.import_file f, whole
-        WHERE f.accepted_digest = whole.digest
+        FROM office.import_file f JOIN office.import_run run ON run.id = f.run_id, whole
+        WHERE run.undone_at IS NULL
+          AND NOT (%(is_compared)s AND office.may_lack_undone_rows(run.id))
+          AND (f.accepted_digest = whole.digest
             OR (f.row_count = whole.row_count AND f.accepted_digest = whole.digest - (
                 SELECT sum(digest) FROM pg_temp.import_row
                 WHERE source = %(source)s AND number = ANY (f.rejected_rows)
-            ))
+            )))
         ORDER BY f.run_id DESC LIMIT 1
     )
     UPDATE pg_temp.import_row SET is_repeat = true
@@ -82,8 +84,10 @@ def find_repeats(connection: Connection, sources: Sequence[Staged]) -> dict[int,
         source = staged.source
         digests = [staged.plain_rows_sha256, staged.rows_sha256]
         earlier = connection.execute(_EARLIER_FILE, [*digests, None, None]).fetchone()
+        if earlier and _is_compared(staged) and _may_lack_undone_rows(connection, earlier[0]):
+            earlier = None
         # With other choices, even the same bytes may parse so that rejected rows now pass.
-        if not (earlier or _mark_rows_posted_before(connection, staged)):
+        elif not (earlier or _mark_rows_posted_before(connection, staged)):
             same_bytes = [None, None, source.sha256, source.sheet]
             earlier = connection.execute(_EARLIER_FILE, same_bytes).fetchone()
         if earlier:
@@ -98,7 +102,17 @@ def find_repeats(connection: Connection, sources: Sequence[Staged]) -> dict[int,
 def _mark_rows_posted_before(connection: Connection, staged: Staged) -> bool:
     if staged.sets_balances:
         return False
-    return connection.execute(_MARK_ROWS_POSTED_BEFORE, {"source": staged.position}).rowcount > 0
+    given = {"source": staged.position, "is_compared": _is_compared(staged)}
+    return connection.execute(_MARK_ROWS_POSTED_BEFORE, given).rowcount > 0
+
+
+def _is_compared(staged: Staged) -> bool:
+    """Whether its rows are matched one by one with earlier imports', unless it is known whole."""
+    return bool(staged.source.layout and staged.source.layout.is_compared)
+
+
+def _may_lack_undone_rows(connection: Connection, run_id: int) -> bool:
+    return bool(fetch_value(connection, "SELECT office.may_lack_undone_rows(%s)", [run_id]))
 
 
 def was_imported(connection: Connection, sha256: str, sheet: str | None) -> bool:
@@ -121,6 +135,11 @@ def count_repeated_rows(connection: Connection, positions: Sequence[int]) -> int
         WHERE (source = ANY (%s) OR is_repeat) AND faults IS NULL AND skipped IS NULL
     """
     return int(fetch_value(connection, query, [list(positions)]))
+
+
+def count_rows_dated_now(connection: Connection) -> int:
+    query = "SELECT count(*) FROM pg_temp.import_row WHERE is_dated_now AND faults IS NULL"
+    return int(fetch_value(connection, query))
 
 
 def finish(

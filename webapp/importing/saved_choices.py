@@ -42,7 +42,10 @@ _REMEMBER = """
     INSERT INTO office.import_answers AS a VALUES (%s, %s, %s)
     ON CONFLICT (header_sha256) DO UPDATE
     SET choices = (a.choices - ARRAY['columns', 'ignored', 'only']) || excluded.choices,
-        run_id = excluded.run_id
+        run_id = excluded.run_id,
+        changed_in = CASE WHEN a.choices - 'seen' = (
+            (a.choices - ARRAY['columns', 'ignored', 'only']) || excluded.choices
+        ) - 'seen' THEN coalesce(a.changed_in, a.run_id) END
 """
 
 

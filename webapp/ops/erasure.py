@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from webapp.bulk.erasing import redact_jobs
 from webapp.database.audit.record import Action, record
 from webapp.database.connection import Connection
 from webapp.formatting import show_count
@@ -27,7 +28,7 @@ def erase_details(connection: Connection, member: str, actor: str) -> Erased:
         old = locked_member(connection, member)
         # Uploads first: that waits for an import that is committing, whose records then show.
         upload_ids = erase_uploads(connection, old, actor)
-        redacted = redact_records(connection, old)
+        redacted = redact_records(connection, old) + redact_jobs(connection, old)
         done = [" and ".join(replace_details(connection, old, Member(old.id, None, None)))]
         if notes := remove_all_notes(connection, old.id):
             done.append(show_count(notes, "note"))

@@ -32,6 +32,7 @@ _MENU = {
             ("member", "entries", "details", "statements", "corrections", "receipts"),
         ),
         Link("Expiring soon", "expiring.index"),
+        Link("Bulk jobs", "bulk.index", ("bulk_forms",)),
     ),
     "Finance": (
         Link("Balance sheet", "balance_sheet.show"),

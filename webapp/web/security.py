@@ -36,11 +36,11 @@ class _Sessions(SecureCookieSessionInterface):
         return is_https()
 
 
-def accepts_up_to(size: int) -> Callable[[View], View]:
-    """Let one view take requests of up to `size` bytes, such as an upload."""
+def accepts_up_to(size: int, *, in_fields: bool = False) -> Callable[[View], View]:
+    """Let one view take requests of up to `size` bytes: as files or, `in_fields`, as text too."""
 
     def declare(view: View) -> View:
-        vars(view)["max_request_bytes"] = size
+        vars(view).update(max_request_bytes=size, max_field_bytes=size if in_fields else None)
         return view
 
     return declare
@@ -71,6 +71,8 @@ def _declared(name: str) -> Any:
 
 def _limit_size() -> None:
     request.max_content_length = limit = _declared("max_request_bytes") or MAX_REQUEST_BYTES
+    if field_limit := _declared("max_field_bytes"):
+        request.max_form_memory_size = field_limit
     is_streamed = request.content_length is None and "Transfer-Encoding" in request.headers
     # Werkzeug would silently truncate a chunked URL-encoded form at the limit.
     if is_streamed and request.mimetype != "multipart/form-data":

@@ -8,7 +8,7 @@ from flask_login import current_user
 from jinja2 import StrictUndefined
 
 from webapp import formatting
-from webapp.auth.staff.actors import describe_actor, import_behind
+from webapp.auth.staff.actors import bulk_job_behind, describe_actor, import_behind
 from webapp.database.orm import connection
 from webapp.ledger.kinds import kind_named
 from webapp.ledger.references import visible_reference
@@ -39,6 +39,7 @@ def init_app(app: Flask) -> None:
     environment.trim_blocks = environment.lstrip_blocks = True
     environment.filters.update(
         actor=describe_actor,
+        bulk_job_behind=bulk_job_behind,
         change=formatting.show_change,
         count_of=formatting.show_count,
         day=formatting.show_day,

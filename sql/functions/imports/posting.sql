@@ -5,11 +5,22 @@ RETURNS text LANGUAGE sql STABLE AS $$
     SELECT format('This member has no earlier %s with the reference "%s".', p_kind, left(p_reference, 128))
 $$;
 
+-- Which id of a member's has the spend that a cancel row names, or the grant that a revoke row names.
+CREATE OR REPLACE FUNCTION office.holder_of_reversed(p_user text, p_kind text, p_reference text)
+RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    account ledger.member := ledger.lock_member(p_user);
+BEGIN
+    RETURN ledger.holder_of_reference(
+        account, p_user, CASE p_kind WHEN 'cancel' THEN 'spend' ELSE 'grant' END, p_reference
+    );
+END $$;
+
 -- The spend that a cancel row names by its reference, or the grant that a revoke row names.
 CREATE OR REPLACE FUNCTION office.reversed_entry(p_user text, p_kind text, p_reference text)
 RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
-    member_id text := (ledger.lock_member(p_user)).user_id;
+    member_id text := office.holder_of_reversed(p_user, p_kind, p_reference);
     wanted text := CASE p_kind WHEN 'cancel' THEN 'spend' ELSE 'grant' END;
     entry_id bigint;
 BEGIN
@@ -30,7 +41,7 @@ END $$;
 CREATE OR REPLACE FUNCTION office.require_one_line(p_user text, p_kind text, p_reference text)
 RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-    member_id text := ledger.member_id(p_user);
+    member_id text := office.holder_of_reversed(p_user, p_kind, p_reference);
     other text;
 BEGIN
     IF p_kind = 'cancel' THEN
@@ -90,15 +101,18 @@ LANGUAGE plpgsql AS $$
 DECLARE
     cause CONSTANT text := 'Expired in the imported history';
     member_id text := (ledger.lock_member(p_row.member)).user_id;
+    ids text[] := ledger.account_ids(member_id);
     ended_by date := ledger.business_date(coalesce(p_row.at, ledger.clock()));
     ended bigint;
     still_valid bigint;
 BEGIN
     SELECT coalesce(sum(d.remaining), 0) INTO ended FROM ledger.all_deposit d
-    WHERE d.user_id = member_id AND d.expiration_date <= ended_by;
+    WHERE d.user_id = ANY (ids) AND d.expiration_date <= ended_by;
     SELECT least(ledger.whole_points(p_row.points), p_row.expired_so_far - ended - coalesce(sum(w.amount), 0))
     INTO still_valid
-    FROM ledger.withdraw w WHERE w.user_id = member_id AND w.deposit_id IS NOT NULL AND w.reason = cause;
+    FROM ledger.withdraw w
+    WHERE w.user_id = ANY (ids) AND w.deposit_id IS NOT NULL AND w.reason = cause
+        AND NOT EXISTS (SELECT FROM ledger.withdraw u WHERE (u.user_id, u.undoes_id) = (w.user_id, w.id));
     IF still_valid > 0 THEN
         PERFORM office.take_points(
             member_id, still_valid, cause, p_row.reference, NULL, p_row.note, p_actor, p_row.at,
@@ -247,7 +261,7 @@ $$;
 CREATE OR REPLACE FUNCTION office.refused_field(p_refusal text) RETURNS text
 LANGUAGE sql IMMUTABLE AS $$
     SELECT CASE
-        WHEN p_refusal IN ('invalid_member', 'unknown_member') THEN 'member'
+        WHEN p_refusal IN ('invalid_member', 'unknown_member', 'member_frozen') THEN 'member'
         WHEN p_refusal = 'unknown_email' THEN 'email'
         WHEN p_refusal IN (
             'invalid_points', 'insufficient_points', 'cancel_exceeds_spend', 'revoke_exceeds_grant'

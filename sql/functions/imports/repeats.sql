@@ -74,21 +74,22 @@ LANGUAGE plpgsql SET enable_nestloop = on AS $$
 DECLARE
     today date := ledger.today();
     posted_by text := 'import:' || p_run_id;
+    ids text[] := ledger.account_ids(p_user);
 BEGIN
     IF p_points < 0 THEN
         RETURN EXISTS (
             SELECT FROM ledger.withdraw w
-            WHERE w.user_id = p_user AND w.actor = posted_by AND w.kind = 'spend' AND w.amount = -p_points
+            WHERE w.user_id = ANY (ids) AND w.actor = posted_by AND w.kind = 'spend' AND w.amount = -p_points
                 AND coalesce(w.created_at = p_at, true) AND w.cancelled_at IS NULL
         );
     END IF;
     RETURN EXISTS (
         SELECT FROM ledger.deposit d
-        WHERE d.user_id = p_user AND d.actor = posted_by AND d.amount = p_points
+        WHERE d.user_id = ANY (ids) AND d.actor = posted_by AND d.amount = p_points
             AND coalesce(d.created_at = p_at, true) AND d.expiration_date >= today
             AND NOT EXISTS (
                 SELECT FROM ledger.withdraw w
-                WHERE w.user_id = p_user AND w.deposit_id = d.id AND w.kind = 'revocation'
+                WHERE w.user_id = d.user_id AND w.deposit_id = d.id AND w.kind = 'revocation'
             )
     );
 END $$;
@@ -176,7 +177,8 @@ RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     INSERT INTO office.imported_row
     SELECT at, office.signed_points(kind, points), p_run_id, source, number, expires_on, member, kind,
-           reference, row_id, left(md5(note), 8), other_digest
+           reference, row_id, left(md5(note), 8), other_digest, named_id,
+           CASE WHEN named_id IS NOT NULL THEN member END
     FROM pg_temp.import_row
     WHERE source = p_source AND faults IS NULL AND skipped IS NULL AND NOT is_repeat
         AND member IS NOT NULL AND coalesce(points, 0) BETWEEN 0 AND 1000000000000

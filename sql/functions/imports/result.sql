@@ -40,7 +40,7 @@ BEGIN
         SELECT m.member, b.name, r.email, m.before, m.wanted, b.balance AS after, r.has_rejects, l.at, l.balances,
                coalesce(x.expired, 0) AS expired, coalesce(x.at_once, 0) AS expired_at_once,
                coalesce(x.by_default, 0) AS expired_by_default,
-               coalesce(m.wanted, l.balance, CASE WHEN m.before IS NULL AND r.has_every_remainder THEN r.remaining END)
+               coalesce(m.wanted, l.balance, CASE WHEN NOT m.has_history AND r.has_every_remainder THEN r.remaining END)
                    AS stated
         FROM pg_temp.import_member m JOIN rows r USING (member)
         LEFT JOIN latest l USING (member) LEFT JOIN losses x USING (member)

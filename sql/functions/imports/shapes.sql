@@ -90,7 +90,7 @@ BEGIN
         FROM valid GROUP BY member, day WINDOW so_far AS (PARTITION BY member ORDER BY day)
     ), fitting AS MATERIALIZED (
         SELECT member FROM days JOIN pg_temp.import_member m USING (member)
-        WHERE m.before IS NULL GROUP BY member HAVING bool_and(is_plain AND gone <= granted)
+        WHERE NOT m.has_history GROUP BY member HAVING bool_and(is_plain AND gone <= granted)
     ), ends AS (
         SELECT member, day, gone AS upto FROM days JOIN fitting USING (member) WHERE has_expiry
         UNION ALL

@@ -42,6 +42,10 @@ BEGIN
         copy_of integer,
         -- The reference posted for an order's second or later line, since the ledger's are unique.
         line_reference text COLLATE "C",
+        -- The merged id that the file gave, where `member` is its survivor.
+        named_id text COLLATE "C",
+        -- An undo has barred its own time.
+        is_dated_now boolean NOT NULL DEFAULT false,
         PRIMARY KEY (source, number)
     );
     -- A row that has parts is posted as these, and not as it was read.
@@ -54,9 +58,12 @@ BEGIN
         member text COLLATE "C" PRIMARY KEY,
         -- Their balance before the import. NULL: the ledger did not have them.
         before bigint,
+        -- They had a grant that was not undone.
+        has_history boolean NOT NULL DEFAULT false,
         -- What a list of balances sets it to.
         wanted bigint
     );
+    PERFORM office.stage_import_aliases();
     INSERT INTO office.import_run (actor) VALUES (p_actor) RETURNING id INTO run_id;
     RETURN run_id;
 END $$;
@@ -128,10 +135,11 @@ BEGIN
     IF EXISTS (SELECT FROM pg_temp.import_row WHERE member LIKE '%@%') THEN
         UPDATE pg_temp.import_row r SET member = a.user_id
         FROM (
-            SELECT address, min(user_id) AS user_id FROM office.member_addresses()
-            GROUP BY address HAVING count(*) = 1
+            SELECT address, min(user_id) FILTER (WHERE office.is_generated_id(user_id)) AS user_id
+            FROM office.member_addresses() LEFT JOIN pg_temp.import_alias ON alias = user_id
+            GROUP BY address HAVING count(DISTINCT coalesce(survivor, user_id)) = 1
         ) a
-        WHERE a.address = lower(r.member COLLATE "default") AND office.is_generated_id(a.user_id)
+        WHERE a.address = lower(r.member COLLATE "default") AND a.user_id IS NOT NULL
             AND NOT EXISTS (SELECT FROM office.members_named_by_address() id WHERE id = r.member);
     END IF;
     IF NOT EXISTS (SELECT FROM pg_temp.import_row WHERE member IS NULL AND email IS NOT NULL) THEN
@@ -148,8 +156,9 @@ BEGIN
         SELECT lower(member COLLATE "default"), member, 2 FROM pg_temp.import_row
         WHERE member LIKE '%@%' AND faults IS NULL
     ), owners AS (
-        SELECT DISTINCT ON (address) address, count(*) AS owners, min(user_id) AS user_id
-        FROM known GROUP BY address, rank ORDER BY address, rank
+        SELECT DISTINCT ON (address) address, count(DISTINCT coalesce(survivor, user_id)) AS owners,
+               coalesce(min(user_id) FILTER (WHERE alias IS NULL), min(user_id)) AS user_id
+        FROM known LEFT JOIN pg_temp.import_alias ON alias = user_id GROUP BY address, rank ORDER BY address, rank
     ), wanted AS (
         SELECT lower(email) AS address, bool_or(
             source = ANY (p_creating) AND kind = 'grant' AND faults IS NULL
@@ -181,9 +190,14 @@ BEGIN
     INSERT INTO pg_temp.import_member (member)
     SELECT DISTINCT member FROM pg_temp.import_row WHERE member IS NOT NULL AND source = ANY (p_sources);
     ANALYZE pg_temp.import_member;
-    UPDATE pg_temp.import_member m SET before = b.balance
+    UPDATE pg_temp.import_member m SET before = b.balance, has_history = b.balance > 0
     FROM office.import_member_groups() members, office.balances_of(members) b
     WHERE m.member = b.member;
+    IF EXISTS (SELECT FROM pg_temp.import_member WHERE before = 0) THEN
+        UPDATE pg_temp.import_member m SET has_history = true
+        FROM office.import_member_groups() members, office.members_with_history(members) known
+        WHERE m.member = known AND m.before = 0;
+    END IF;
     IF p_existing_only THEN
         UPDATE pg_temp.import_row r
         SET faults = office.fault('member', 'There is no such member, and this import may create none.')
@@ -270,5 +284,5 @@ END $$;
 
 CREATE OR REPLACE FUNCTION office.end_import() RETURNS void LANGUAGE sql AS $$
     DROP TABLE pg_temp.import_row, pg_temp.import_part, pg_temp.import_member, pg_temp.import_queue,
-        pg_temp.import_result
+        pg_temp.import_result, pg_temp.import_alias
 $$;

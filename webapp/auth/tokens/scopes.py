@@ -19,5 +19,6 @@ _SUMMARIES = {
     Scope.WRITE: "Grants and spends points.",
     Scope.CORRECTIONS: "Cancels (refunds), revokes and extends; with Write, grants goodwill."
     " Nobody is asked to approve these.",
-    Scope.MEMBERS: "Merges, freezes and unfreezes members, and reads and writes notes on them.",
+    Scope.MEMBERS: "Merges, freezes and unfreezes members, and reads and writes notes on them."
+    " Runs bulk jobs, which grant, move and undo points.",
 }

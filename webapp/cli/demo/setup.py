@@ -7,6 +7,7 @@ from psycopg import sql
 
 from webapp.auth.staff.accounts import add_staff
 from webapp.auth.staff.roles import Role
+from webapp.cli.demo.bulk_jobs import run_bulk_jobs
 from webapp.cli.demo.corrections import open_support_desk
 from webapp.cli.demo.fill import fill
 from webapp.cli.demo.finance import keep_books
@@ -66,6 +67,7 @@ def prepare(url: str, members: int, password: str) -> None:
         fill(connection, members=members, staff_actors=[actors[LOGINS[0].email]])
         open_support_desk(connection, actors[LOGINS[0].email], actors[LOGINS[2].email])
         keep_books(connection, url, actors[LOGINS[1].email])
+        run_bulk_jobs(url, actors[LOGINS[4].email], actors[LOGINS[2].email])
         connection.execute("VACUUM ANALYZE")
         # Last, so that a demo that was interrupted is made again.
         stamp = sql.Literal(_stamp(connection, members))

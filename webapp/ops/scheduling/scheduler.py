@@ -9,6 +9,7 @@ from itertools import count
 
 import psycopg
 
+from webapp.bulk import drafts, runner
 from webapp.config import configured_webhook, nightly_hour
 from webapp.database import advisory_locks, read_only
 from webapp.database.connection import (
@@ -59,6 +60,8 @@ def do_what_is_due(database_url: str, round_number: int = 0) -> None:
         "start the checks": _start_due_checks,
         "clear abandoned uploads": _clear_uploads,
         "undo an abandoned close": _undo_abandoned_close,
+        "clear abandoned previews of bulk jobs": _clear_previews,
+        "resume bulk jobs": runner.resume_abandoned,
         "advance the totals": _advance_totals,
     }
     if round_number % _ROUNDS_BETWEEN_RECOUNTS == 0:
@@ -93,6 +96,11 @@ def _start_due_checks(database_url: str) -> None:
 def _clear_uploads(database_url: str) -> None:
     with connect(database_url) as connection:
         clear_abandoned(connection)
+
+
+def _clear_previews(database_url: str) -> None:
+    with connect(database_url) as connection:
+        drafts.clear_abandoned(connection)
 
 
 def _undo_abandoned_close(database_url: str) -> None:

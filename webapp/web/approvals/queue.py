@@ -5,10 +5,10 @@ from dataclasses import replace
 from webapp.auth.staff.accounts import find_by_actor
 from webapp.database.orm import connection
 from webapp.support.corrections.conflicts import Conflict
-from webapp.web.approvals import corrections, imports
+from webapp.web.approvals import bulk_jobs, corrections, imports
 from webapp.web.approvals.items import Item
 
-_SOURCES = (corrections.SOURCE, imports.SOURCE)
+_SOURCES = (corrections.SOURCE, imports.SOURCE, bulk_jobs.SOURCE)
 _DEACTIVATED = Conflict("Requester deactivated", "They can no longer sign in.")
 
 

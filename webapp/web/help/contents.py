@@ -38,6 +38,11 @@ CONTENTS = {
             Permission.APPROVE_CORRECTIONS,
         ),
         Listing(
+            "bulk-jobs",
+            "Goodwill for a list, extending or restoring by date, and undoing a job or an import.",
+            Permission.RUN_BULK_JOBS,
+        ),
+        Listing(
             "finance",
             "Month close, reports, deferred revenue, the forecast and journals.",
             Permission.READ_REPORTS,

@@ -8,6 +8,7 @@ from werkzeug.exceptions import RequestEntityTooLarge
 
 from webapp.auth import four_eyes
 from webapp.auth.staff.roles import Permission
+from webapp.bulk.jobs import undos_of
 from webapp.database.orm import connection, transaction, url_for_jobs, write_unless_read_only
 from webapp.importing import history, limits, saved_choices
 from webapp.importing.choices import Choices
@@ -41,7 +42,8 @@ def show(import_id: int) -> str:
         abort(404, f"There is no import {import_id}.")
     files = history.files_of(connection(), import_id)
     asked = approvals.behind_import(connection(), import_id)
-    return render_template("imports/show.html", past=past, files=files, asked=asked)
+    undos = undos_of(connection(), import_id=import_id)
+    return render_template("imports/show.html", past=past, files=files, asked=asked, undos=undos)
 
 
 @blueprint.post("")
