@@ -1,6 +1,7 @@
 import pytest
 
 from tests.helpers.read_only import read_only
+from webapp.bulk import runner
 from webapp.database.connection import connect
 from webapp.ledger.members import lock_member
 
@@ -44,6 +45,22 @@ def test_every_kind_is_listed_oldest_first_and_counted_for_approvers(
         *("Cancellation of 2,000 points Posted", "Import of 1,800 points Posted")
     ]
     assert "Approvals" in page.texts(".menu a")
+
+
+def test_a_bulk_job_shares_the_threshold_with_imports_and_counts_in_the_log(
+    books, lead, admin, dry_run, monkeypatch
+):
+    monkeypatch.setattr(runner, "WAIT_SECONDS", 60)
+    dry_run("member,points\nM1,300\nM2,300\n").submit("Import 2 rows")
+    form = lead.get("/bulk-jobs/goodwill")
+    form.submit("Preview", pasted="M1\nM2", points="250", reason="Goodwill").submit("Ask for")
+    page = admin.get("/approvals")
+    assert "Approvals 1 waiting" in page.texts(".menu a")
+    page.follow("500 points").submit("Approve")
+    assert lead.get("/audit").rows("Totals by staff member") == [
+        ["Admin", "0", "0", "0", "0", "0", "0", "600"],
+        ["Lead", "2", "500", "0", "0", "0", "0", "0"],
+    ]
 
 
 def test_requests_that_conflict_are_flagged(books, support, lead):

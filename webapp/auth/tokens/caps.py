@@ -1,4 +1,4 @@
-"""A token's daily cap. Nobody can approve for a token, so a call that would pass it is refused."""
+"""A token's daily cap. A grant or a correction cannot wait, so one that passes it is refused."""
 
 from collections.abc import Callable
 from typing import Protocol, TypeVar

@@ -1,36 +1,23 @@
 """Page imports as lines of the approval queue."""
 
-from collections.abc import Sequence
-
 from flask import url_for
 
 from webapp.database.orm import connection
 from webapp.formatting import show_count
 from webapp.importing.uploads import approvals
 from webapp.importing.uploads.approvals import Request
-from webapp.support.corrections.conflicts import Conflict
 from webapp.web.approvals.items import Item, Source
 
 
 def _waiting(limit: int) -> list[Item]:
-    requests = approvals.waiting(connection(), limit)
-    return [_item(request, _twins(request, requests)) for request in requests]
-
-
-def _twins(request: Request, requests: Sequence[Request]) -> list[Conflict]:
-    return [
-        Conflict("Same size", f"Import request {other.id} has as many rows and points.")
-        for other in requests
-        if other != request
-        and (other.row_count, other.points) == (request.row_count, request.points)
-    ][:1]
+    return [_item(request) for request in approvals.waiting(connection(), limit)]
 
 
 def _decided(limit: int) -> list[Item]:
     return [_item(request) for request in approvals.latest_decided(connection(), limit)]
 
 
-def _item(request: Request, found: Sequence[Conflict] = ()) -> Item:
+def _item(request: Request) -> Item:
     return Item(
         title=f"Import of {show_count(request.points)}",
         url=url_for("import_requests.show", request_id=request.id),
@@ -41,7 +28,6 @@ def _item(request: Request, found: Sequence[Conflict] = ()) -> Item:
         requested_at=request.requested_at,
         decided_by=request.decided_by,
         decided_at=request.decided_at,
-        conflicts=found,
     )
 
 

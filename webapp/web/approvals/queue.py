@@ -1,5 +1,6 @@
 """Every kind of request in one queue. A new kind adds its `Source` here."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from webapp.auth.staff.accounts import find_by_actor
@@ -9,7 +10,6 @@ from webapp.web.approvals import bulk_jobs, corrections, imports
 from webapp.web.approvals.items import Item
 
 _SOURCES = (corrections.SOURCE, imports.SOURCE, bulk_jobs.SOURCE)
-_DEACTIVATED = Conflict("Requester deactivated", "They can no longer sign in.")
 
 
 def count_waiting() -> int:
@@ -20,7 +20,10 @@ def waiting(limit: int) -> list[Item]:
     """Oldest first."""
     items = [item for source in _SOURCES for item in source.waiting(limit)]
     items.sort(key=lambda item: item.requested_at)
-    return [_with_requester_checked(item) for item in items[:limit]]
+    return [
+        replace(item, conflicts=[*item.conflicts, *_common_conflicts(item, items)])
+        for item in items[:limit]
+    ]
 
 
 def latest_decided(limit: int) -> list[Item]:
@@ -29,8 +32,11 @@ def latest_decided(limit: int) -> list[Item]:
     return items[:limit]
 
 
-def _with_requester_checked(item: Item) -> Item:
+def _common_conflicts(item: Item, items: Sequence[Item]) -> Iterator[Conflict]:
+    alike = [other for other in items if (other.title, other.subject) == (item.title, item.subject)]
+    # One member's requests are compared more closely, by their own source.
+    if len(alike) > 1 and isinstance(item.subject, str):
+        yield Conflict("Same size", "Another one that waits is just as large.")
     person = find_by_actor(item.requested_by)
     if person and not person.is_active:
-        return replace(item, conflicts=[*item.conflicts, _DEACTIVATED])
-    return item
+        yield Conflict("Requester deactivated", "They can no longer sign in.")
