@@ -51,6 +51,8 @@ def add_list(connection: Connection, job_id: int, lines: Iterable[Line]) -> None
 
 
 def select(connection: Connection, job: Job) -> dict[str, int]:
+    # The planner knows nothing of a new job's rows, and a nested loop over them would take hours.
+    connection.execute("SET LOCAL enable_nestloop = off")
     connection.execute(_LEAVE_OUT_REPEATS, {"job": job.id})
     return {}
 

@@ -83,12 +83,14 @@ def _post_items(connection: Connection, job: Job) -> None:
     # An item that the server loses in a crash is pending again, so its commit need not wait for
     # the disk. The commit that ends the job waits for them all.
     connection.execute("SET synchronous_commit = off")
+    # A table may be nearly empty when the ledger's plans are cached, and huge by the end.
+    connection.execute("SET enable_seqscan = off")
     for item in items.pending_items(connection, job.id):
         try:
             _post_item(connection, job, item)
         except _ITEM_ERRORS as refusal:
             _save_outcome(connection, job, item, problem=first_line(refusal))
-    connection.execute("RESET synchronous_commit")
+    connection.execute("RESET synchronous_commit; RESET enable_seqscan")
 
 
 def _post_item(connection: Connection, job: Job, item: Item) -> None:

@@ -17,9 +17,7 @@ _FORGET_MEMBER = """
 """
 _FORGET_ALL_BUT = """
     DELETE FROM office.imported_row
-    WHERE run_id = %s AND NOT EXISTS (
-        SELECT FROM unnest(%s::text[]) kept WHERE kept = coalesce(posted_to, user_id)
-    )
+    WHERE run_id = %s AND coalesce(posted_to, user_id) <> ALL (%s::text[])
 """
 # The answers that were given for its files, such as a scale, may be the very mistake.
 _FORGET_FILES = """

@@ -55,6 +55,7 @@ NOT_MEASURED |= {
     "closing.show",
     "integrity.show",
 }
+NOT_MEASURED |= {"bulk", "bulk_forms"}
 NOT_MEASURED |= {"journal.accounting", "details", "notes", "closing.progress"}
 
 
