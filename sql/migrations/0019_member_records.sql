@@ -46,3 +46,15 @@ CREATE TABLE office.member_note (
     -- A form or a call adds its note once. Also finds a member's notes.
     UNIQUE (user_id, reference)
 );
+
+-- The corrections that staff gain with undo, merges and freezes.
+ALTER TYPE office.correction_kind ADD VALUE 'shorten';
+ALTER TYPE office.correction_kind ADD VALUE 'restore';
+ALTER TYPE office.correction_kind ADD VALUE 'extend_all';
+ALTER TYPE office.correction_kind ADD VALUE 'undo';
+ALTER TYPE office.correction_kind ADD VALUE 'merge';
+ALTER TYPE office.correction_kind ADD VALUE 'freeze';
+ALTER TYPE office.correction_kind ADD VALUE 'unfreeze';
+
+-- A merge: the member who stays.
+ALTER TABLE office.correction ADD into_user_id text COLLATE "C";

@@ -34,23 +34,39 @@ def test_the_document_is_valid_openapi(schema):
     assert schema.raw_schema["servers"] == [{"url": "/api/v1"}]
 
 
+def prepare_member(shop, books, call):
+    """A member of the call's own, and the values with which that call can succeed."""
+    books, other = books.on("2025-03-01").of(call), books.of(f"{call} too")
+    expiring, lasting = books.grant(1000, "2025-03-31"), books.grant(10**12, "2026-12-31")
+    known = {"member": call, "into": other.member, "points": 7, "expires_on": "2027-06-30"}
+    known["note_id"] = shop.post(f"/members/{call}/notes", text="Rang twice").json["id"]
+    known["grant_id"] = str((expiring if call == "restore" else lasting).id)
+    other.grant(5)
+    known["spend_id"] = known["entry_id"] = str(books.spend(999).id)
+    if call == "unfreeze":
+        books.freeze()
+    return known | ({"expires_on": "2026-06-30"} if call == "shorten" else {})
+
+
 def test_no_generated_request_gets_a_500_or_an_answer_off_the_schema(
     schema, shop, books, pointbook
 ):
-    books.grant(1000, "2025-03-31")
-    known = {"member": "M1", "grant_id": str(books.grant(10**12, "2025-12-31").id)}
-    known |= {"spend_id": str(books.spend(10**11).id), "points": 7, "expires_on": "2026-06-30"}
-    known["note_id"] = shop.post("/members/M1/notes", text="Rang twice").json["id"]
+    operations = [found.ok() for found in schema.get_all_operations()]
+    prepared = {
+        one.label: prepare_member(shop, books, one.definition.raw["operationId"])
+        for one in operations
+    }
     books.on("2025-04-05").grant(10**6, "9999-12-31")
     job = {"kind": "goodwill", "members": [{"member": "M1", "points": 7}], "reason": "Outage"}
-    known["job_id"] = shop.post("/bulk-jobs", **job).json["id"]
-    shop.post(f"/bulk-jobs/{known['job_id']}/start")
+    job_id = shop.post("/bulk-jobs", **job).json["id"]
+    shop.post(f"/bulk-jobs/{job_id}/start")
     pointbook("check")
     pointbook("valuation", "set", "--from", "2025-01-01", "--point-value", "0.01")
     succeeded, turns = set(), cycle([True, True, False])
 
     def fit_to_ledger(case):
         """Made-up ids and dates alone would get little but refusals."""
+        known = prepared[case.operation.label] | {"job_id": job_id}
         for values in (case.path_parameters, case.body, case.query):
             if isinstance(values, dict):
                 values.update({name: known[name] for name in values.keys() & known.keys()})
@@ -82,9 +98,8 @@ def test_no_generated_request_gets_a_500_or_an_answer_off_the_schema(
 
         send()
 
-    # Backwards, so that the grant is extended before it is revoked.
-    for found in reversed(list(schema.get_all_operations())):
+    for operation in operations:
         for mode in GenerationMode:
-            search(found.ok(), mode)
+            search(operation, mode)
     assert succeeded == set(openapi.document()["paths"])
     assert books.violations() == {}

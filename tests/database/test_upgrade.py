@@ -14,7 +14,7 @@ MIGRATIONS = sorted(path.stem for path in resources.SQL.glob("migrations/*.sql")
 @pytest.fixture(scope="module")
 def source(postgres):
     with postgres.database() as name:
-        filled.fill(url := postgres.url_of(name))
+        filled.fill_as_released(url := postgres.url_of(name))
         today = filled.today_in(url)
         yield url, today, filled.reports_of(url, today)
 

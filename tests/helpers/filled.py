@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from unittest import mock
 
 from psycopg import sql
 
@@ -9,7 +10,7 @@ from tests.helpers.cli import command_runner
 from webapp import resources
 from webapp.auth.tokens.scopes import Scope
 from webapp.auth.tokens.store import create_token
-from webapp.cli.demo.setup import prepare
+from webapp.cli.demo import setup
 from webapp.database.connection import connect
 from webapp.database.migrations import migrate
 from webapp.ledger import settings
@@ -20,10 +21,19 @@ AWKWARD_NOTE = "Tab\t, line\n\\.\nCOPY x FROM stdin;\n\\restrict a\r\n100% 日�
 
 
 def fill(url):
-    prepare(url, members=20, password=PASSWORD)
+    setup.prepare(url, members=20, password=PASSWORD)
     with connect(url) as connection:
         create_token(connection, "Shop", [*Scope], actor="test")
         connection.execute("SELECT ledger.grant_points('Ünï', 5, p_note => %s)", [AWKWARD_NOTE])
+
+
+def fill_as_released(url):
+    """With only what the first release's tables could hold, for `copy_as_it_was`."""
+    with mock.patch.multiple(setup, work_cases=mock.DEFAULT, run_bulk_jobs=mock.DEFAULT):
+        fill(url)
+    with connect(url) as connection:
+        connection.execute("UPDATE office.staff SET role = 'admin' WHERE role = 'lead'")
+        connection.execute("UPDATE office.api_token SET scopes = array_remove(scopes, 'members')")
 
 
 def tables_of(connection):

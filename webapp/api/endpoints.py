@@ -100,8 +100,12 @@ class EndpointGroup:
         answer: type[Schema],
         refusals: Sequence[str] = (),
         max_bytes: int = parsing.MAX_BODY_BYTES,
+        or_scope: Scope | None = None,
     ) -> Callable[[Write], Write]:
-        """The view gets the `Caller`, and the path's and body's values."""
+        """The view gets the `Caller`, and the path's and body's values.
+
+        With `or_scope`, the view decides which of the two a request needs.
+        """
         request_schema, response_schema = body(), answer()
 
         def declare(view: Write) -> Write:
@@ -118,9 +122,12 @@ class EndpointGroup:
                         posted = _backend().pool.write(caller.connection, post)
                     except RefusalError:
                         # The token may not have been checked yet, and its error takes precedence.
-                        caller.token.authorize(caller.connection, scope)
+                        if not (or_scope and _holds(caller, or_scope)):
+                            caller.token.authorize(caller.connection, scope)
                         raise
-                return jsonify(response_schema.dump(posted)), 200 if posted.replayed else 201
+                dumped = response_schema.dump(posted)
+                # With no id, there was nothing to write.
+                return jsonify(dumped), 201 if dumped["id"] and not posted.replayed else 200
 
             operation = describe_write(view.__name__, scope, body, answer, refusals)
             self._add("POST", path, scope, respond, operation)
@@ -148,6 +155,14 @@ def _run_read(
 
 def job_session() -> JobSession:
     return JobSession(_backend().url_for_jobs)
+
+
+def _holds(caller: Caller, scope: Scope) -> bool:
+    try:
+        caller.token.authorize(caller.connection, scope)
+    except RefusalError:
+        return False
+    return True
 
 
 def _backend() -> Backend:

@@ -76,6 +76,22 @@ class ExtendBody(_CorrectionBody):
     expires_on = Day("The new last valid day, after the present one.", required=True)
 
 
+class NewExpiryBody(_CorrectionBody):
+    expires_on = Day("The new last valid day: today or later.", required=True)
+
+
+class ExtendAllBody(_Body):
+    expires_on = Day("The day that all valid points should last until, at least.", required=True)
+
+
+class ReasonBody(_CorrectionBody):
+    pass
+
+
+class MergeBody(_CorrectionBody):
+    into = Text("The id of the member who stays.", least=1, most=128, required=True)
+
+
 class NoteBody(Schema):
     text = Text("What the next agent should know.", least=1, most=MAX_NOTE_LENGTH, required=True)
     reference = reference_field()
@@ -147,6 +163,11 @@ class _PageQuery(Schema):
 
 class HistoryQuery(_PageQuery):
     cursor = Cursor(str, date, int)
+    own = fields.Boolean(
+        truthy={"true"},
+        falsy={"false"},
+        metadata={"description": "For a merged id: its own history, and not its survivor's."},
+    )
 
 
 class NotesQuery(_PageQuery):

@@ -10,7 +10,7 @@ from marshmallow import Schema
 from marshmallow.fields import Field
 
 from webapp import __version__
-from webapp.api import bulk_jobs, members, notes, reports, writes
+from webapp.api import bulk_jobs, members, notes, reports, standing, writes
 from webapp.api.inputs import AsOfQuery
 from webapp.api.openapi_operations import SECURITY_SCHEME
 from webapp.api.routing import CONVERTERS, ENTRY_ID
@@ -20,6 +20,7 @@ BLUEPRINTS = tuple(
     for group in (
         writes.points,
         writes.corrections,
+        standing.calls,
         members.calls,
         notes.calls,
         bulk_jobs.calls,

@@ -27,6 +27,7 @@ PROBLEMS = {
     "unknown_member": (404, "No such member"),
     "unknown_spend": (404, "No such spend"),
     "unknown_grant": (404, "No such grant"),
+    "unknown_entry": (404, "No such entry"),
     "unknown_note": (404, "No such note"),
     "unknown_job": (404, "No such bulk job"),
     "unknown_import": (404, "No such import"),
@@ -40,6 +41,17 @@ PROBLEMS = {
     "already_revoked": (409, "Already revoked"),
     "revoke_exceeds_grant": (409, "More than is left of the grant"),
     "nothing_to_extend": (409, "Nothing to extend"),
+    "nothing_to_shorten": (409, "Nothing to shorten"),
+    "nothing_to_restore": (409, "Nothing to restore"),
+    "grant_not_expired": (409, "The grant has not expired"),
+    "already_undone": (409, "Already undone"),
+    "undo_blocked": (409, "Later entries are in the way"),
+    "member_frozen": (409, "The member is frozen"),
+    "not_frozen": (409, "The member is not frozen"),
+    "same_member": (409, "Both ids are the same"),
+    "already_merged": (409, "Already merged"),
+    "too_many_merges": (409, "Too many merged ids"),
+    "approval_required": (409, "A second person has to approve this"),
     "archived": (409, "The grant is in the archive"),
     "daily_cap_exceeded": (409, "More than the token's daily cap"),
     "job_not_ready": (409, "The job is not ready for this"),
@@ -94,6 +106,8 @@ def _problem(code: str, detail: str, **more: object) -> Response:
 def _refusal(refusal: RefusalError) -> Response:
     if isinstance(refusal, InvalidFieldsError):
         return _problem(refusal.code, str(refusal), errors=refusal.errors)
+    if refusal.entry_ids:
+        return _problem(refusal.code, str(refusal), entries=list(map(str, refusal.entry_ids)))
     return _problem(refusal.code if refusal.code in PROBLEMS else "refused", str(refusal))
 
 

@@ -84,8 +84,26 @@ class Revoked(_Posted):
 
 
 class Extended(_Posted):
+    points = _number("The points that have the new date.")
+    new_grant_id = _text("The grant that holds them. Use this id to change their date again.")
+
+
+class ExtendedAll(_Posted):
+    id = _text("The entry's id. Null if no points had to move.", allow_none=True)
     points = _number("The points that now last longer.")
-    new_grant_id = _text("The grant that holds them. Use this id to extend them again.")
+
+
+class Undone(_Posted):
+    points = _number("The points that it returned, spent, asked back, gave back or moved.")
+
+
+class Merged(_Posted):
+    balance = _number("The balance of the member who stays, just after the merge.")
+    points = _number("The points that moved.")
+
+
+class StatusSet(_Posted):
+    pass
 
 
 class Bucket(_Answer):
@@ -125,16 +143,18 @@ class BalanceSheet(Report, _Holding):
 
 
 class Balance(_Holding):
-    member = _text("The member's id.")
+    member = _text("Whose points they are: for a merged id, from today on, its survivor's id.")
 
 
 class Member(_Answer):
-    id = _text("The member's id.")
+    id = _text("The member's id. If you asked for a merged id, it is the survivor's.")
     name = _text("The member's name.", allow_none=True)
     email = _text("The member's e-mail address.", allow_none=True)
     phone = _text("The member's phone number, as it was typed.", allow_none=True)
     balance = _number("The points that can be spent now.")
     next_expiry = _field(fields.Nested, "The points that expire first.", Bucket, allow_none=True)
+    frozen = _field(fields.Boolean, "True if new spends are refused.")
+    former_ids = _field(fields.List, "The ids that were merged into this one.", fields.String)
 
 
 class Entry(_Answer):
@@ -314,4 +334,8 @@ class Problem(_Answer):
     request_id = _text("Finds this request in the server's log.")
     errors = fields.Nested(
         FieldError, many=True, metadata={"description": "Only with `invalid_request`."}
+    )
+    entries = fields.List(
+        fields.String,
+        metadata={"description": "With `undo_blocked` and `already_undone`: the ids in `detail`."},
     )

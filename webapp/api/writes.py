@@ -5,6 +5,7 @@ from functools import partial, wraps
 from typing import Any
 
 from webapp.api import inputs, responses
+from webapp.api.correcting import post_correction
 from webapp.api.endpoints import Caller, EndpointGroup, Write, Written
 from webapp.api.idempotency import QuotedKey, post_once
 from webapp.auth.tokens.caps import post_within_cap
@@ -12,6 +13,7 @@ from webapp.auth.tokens.scopes import Scope
 from webapp.ledger import operations
 from webapp.ledger.operations import Posted
 from webapp.support.corrections.by_token import Corrector
+from webapp.support.corrections.kinds import Kind
 
 points = EndpointGroup("Points", "Grant points and spend them.")
 corrections = EndpointGroup("Corrections", "Each is posted at once, and goes in the audit log.")
@@ -72,7 +74,7 @@ def _grant_goodwill(caller: Caller, member: str, **body: Any) -> Posted:
     Scope.WRITE,
     inputs.SpendBody,
     responses.Spent,
-    ["unknown_member", "insufficient_points"],
+    ["unknown_member", "insufficient_points", "member_frozen"],
 )
 @_posts("spend")
 def spend(caller: Caller, member: str, **body: Any) -> Posted:
@@ -139,6 +141,90 @@ def extend(caller: Caller, member: str, grant_id: int, **body: Any) -> Posted:
     Moves what is left of a valid grant to a new grant that expires later.
     """
     return _corrector(caller, member).extend(grant_id, **body)
+
+
+@corrections.write(
+    f"{_GRANT}/shorten",
+    Scope.CORRECTIONS,
+    inputs.NewExpiryBody,
+    responses.Extended,
+    [*_ANY_CORRECTION, "unknown_grant", "grant_expired", "nothing_to_shorten", "invalid_expiry"],
+)
+def shorten(caller: Caller, member: str, **values: Any) -> Written:
+    """Shorten a grant
+
+    Moves what is left of a valid grant to a new grant that expires earlier, today at the earliest.
+    """
+    return post_correction(caller, Kind.SHORTEN, member, **values)
+
+
+@corrections.write(
+    f"{_GRANT}/restore",
+    Scope.CORRECTIONS,
+    inputs.NewExpiryBody,
+    responses.Extended,
+    [
+        *_ANY_CORRECTION,
+        "unknown_grant",
+        "grant_not_expired",
+        "nothing_to_restore",
+        "invalid_expiry",
+        "archived",
+    ],
+)
+def restore(caller: Caller, member: str, **values: Any) -> Written:
+    """Restore expired points
+
+    Moves what expired unspent in a grant to a new grant. Reports count it as less expired today,
+    not as granted.
+    """
+    return post_correction(caller, Kind.RESTORE, member, **values)
+
+
+@corrections.write(
+    f"{_MEMBER}/extend",
+    Scope.CORRECTIONS,
+    inputs.ExtendAllBody,
+    responses.ExtendedAll,
+    ["unknown_member", "invalid_expiry", "daily_cap_exceeded"],
+)
+def extend_all(caller: Caller, member: str, **body: Any) -> Written:
+    """Extend all of a member's points
+
+    Extends each valid grant that ends before `expires_on`. Call it on each purchase, and points
+    expire only after a time without one. If no grant ends before then, it writes nothing, and
+    answers 200 with no `id`.
+    """
+    return post_correction(caller, Kind.EXTEND_ALL, member, **body)
+
+
+@corrections.write(
+    f"{_MEMBER}/entries/<entry:entry_id>/undo",
+    Scope.CORRECTIONS,
+    inputs.ReasonBody,
+    responses.Undone,
+    [
+        *_ANY_CORRECTION,
+        "unknown_entry",
+        "already_undone",
+        "undo_blocked",
+        "archived",
+        # Undoing an unmerge is a merge.
+        "already_merged",
+        "member_frozen",
+        "too_many_merges",
+        "approval_required",
+    ],
+    or_scope=Scope.MEMBERS,
+)
+def undo(caller: Caller, member: str, **values: Any) -> Written:
+    """Undo an entry
+
+    Posts a new entry that takes this one back exactly. If later entries prevent that, it writes
+    nothing and names them. Undoing a merge or a freeze, or the undo of one, needs the scope
+    `members` instead.
+    """
+    return post_correction(caller, Kind.UNDO, member, **values)
 
 
 def _corrector(caller: Caller, member: str) -> Corrector:

@@ -18,11 +18,12 @@ from webapp.database.connection import Connection, fetch_value
 from webapp.formatting import show_count
 from webapp.ledger.programme import read_programme
 from webapp.ledger.refusals import RefusalError
+from webapp.ledger.standing import account_ids
 
 _BULK = "bulk"
 _MEMBER_TODAY = """
     SELECT coalesce(sum((effect ->> 'points')::bigint), 0) FROM office.correction
-    WHERE user_id = %s AND status = 'posted' AND decided_by IS NULL
+    WHERE user_id = ANY(%s) AND status = 'posted' AND decided_by IS NULL
         AND ledger.business_date(requested_at) = (SELECT ledger.today())
 """
 
@@ -57,7 +58,7 @@ def admit(
 
 def unapproved_points_today(connection: Connection, member: str) -> int:
     """The size of a member's corrections today that nobody approved, whoever posted them."""
-    return int(fetch_value(connection, _MEMBER_TODAY, [member]))
+    return int(fetch_value(connection, _MEMBER_TODAY, [account_ids(connection, member)]))
 
 
 def require_may_approve(actor: str, requested_by: str) -> None:

@@ -7,6 +7,7 @@ from datetime import date
 from webapp.database.connection import Connection, fetch_all, fetch_value
 from webapp.ledger import settings
 from webapp.ledger.members import get_member
+from webapp.ledger.standing import account_ids
 from webapp.ledger.values import NEVER
 
 _HORIZON_DAYS = (7, 30, 90)
@@ -78,6 +79,19 @@ class Holding:
 
 def holding_of(connection: Connection, member: str, as_of: date | None = None) -> Holding:
     """A member's balance and buckets, from the three tables. No date means now."""
+    return own_holding(connection, holder_on(connection, member, as_of), as_of)
+
+
+def holder_on(connection: Connection, member: str, as_of: date | None = None) -> str:
+    """Whose points a read gives: a merged id keeps its past, and has its survivor's present."""
+    found = get_member(connection, member)
+    if found.merged_into is None or (as_of and as_of < settings.today(connection)):
+        return found.id
+    return account_ids(connection, found.id)[0]
+
+
+def own_holding(connection: Connection, member: str, as_of: date | None = None) -> Holding:
+    """What lies under this very id, as its own history adds up. A merged id's is empty today."""
     member = get_member(connection, member).id
     today = settings.today(connection)
     as_of = as_of or today

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from webapp.database.connection import Connection, fetch_all
 from webapp.ledger.members import Member
+from webapp.ledger.standing import account_ids
 
 _SAME_EMAIL = "email IS NOT NULL AND ledger.email_key(email) = ledger.email_key(%(email)s)"
 _SAME_PHONE = """
@@ -12,8 +13,8 @@ _SAME_PHONE = """
 """
 # Each look-up stops at the limit, unsorted: thousands of members may share a placeholder.
 _SHARING = """
-    SELECT user_id AS id, name, email, phone FROM ledger.member
-    WHERE {} AND user_id <> %(member)s LIMIT %(limit)s
+    SELECT user_id AS id, name, email, phone, merged_into FROM ledger.member
+    WHERE {} AND user_id <> ALL (%(account)s) LIMIT %(limit)s
 """
 _DUPLICATES = f"""
     SELECT *, ({_SAME_EMAIL}) IS TRUE AS shares_email, ({_SAME_PHONE}) IS TRUE AS shares_phone
@@ -35,7 +36,9 @@ class Duplicate(Member):
 
 
 def likely_duplicates(connection: Connection, member: Member, limit: int) -> list[Duplicate]:
+    """Ids that are merged with the member's are no longer duplicates."""
     if not (member.email or member.phone):
         return []
-    params = {"member": member.id, "email": member.email, "phone": member.phone, "limit": limit}
+    account = account_ids(connection, member.id)
+    params = {"account": account, "email": member.email, "phone": member.phone, "limit": limit}
     return fetch_all(connection, Duplicate, _DUPLICATES, params)

@@ -2,14 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 
-from webapp.database.connection import Connection, fetch_all, fetch_one, opened_on_cluster
+from webapp.database.connection import (
+    Connection,
+    fetch_all,
+    fetch_one,
+    fetch_value,
+    opened_on_cluster,
+)
 from webapp.ledger.cluster import call_on_members_node
 from webapp.ledger.refusals import require_storable, translating_refusals, unknown_member
 
 PADDING = " \t\r\n\u00a0\u200b\u3000\ufeff"
 
-_LISTED = "SELECT user_id AS id, name, email, ledger.balance(user_id) AS balance FROM ledger.member"
+# A list that gave a merged id its survivor's balance would show those points twice.
+LISTED_COLUMNS = """
+    user_id AS id, name, email, merged_into,
+    CASE WHEN merged_into IS NULL THEN ledger.balance(user_id) ELSE 0 END AS balance
+"""
+_LISTED = f"SELECT {LISTED_COLUMNS} FROM ledger.member"
 
 
 @dataclass(frozen=True)
@@ -19,6 +31,7 @@ class Member:
     email: str | None
     # Lists of members do not read it.
     phone: str | None = field(default=None, kw_only=True)
+    merged_into: str | None = field(default=None, kw_only=True)
 
     @property
     def label(self) -> str:
@@ -37,11 +50,19 @@ def trim_member_id(text: str) -> str:
 
 def get_member(connection: Connection, member: str) -> Member:
     require_storable("member id", member)
-    query = "SELECT user_id AS id, name, email, phone FROM ledger.member WHERE user_id = %s"
+    query = """
+        SELECT user_id AS id, name, email, phone, merged_into FROM ledger.member WHERE user_id = %s
+    """
     found = fetch_one(connection, Member, query, [trim_member_id(member)])
     if found is None:
         raise unknown_member(member)
     return found
+
+
+def last_entry_at(connection: Connection, member: str) -> datetime | None:
+    query = "SELECT last_entry_at FROM ledger.member WHERE user_id = %s"
+    moment: datetime | None = fetch_value(connection, query, [member])
+    return moment
 
 
 def lock_member(connection: Connection, member: str) -> None:

@@ -1,4 +1,8 @@
-"""Notes on a member, for the next agent. They are outside the ledger, so they can be removed."""
+"""Notes on a member, for the next agent. They are outside the ledger, so they can be removed.
+
+Merged ids share their notes. Each note stays under the id that it was written on, so that undoing
+the merge parts them again.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -7,11 +11,13 @@ from webapp.database.audit.record import Action, record
 from webapp.database.connection import Connection, fetch_all, fetch_one
 from webapp.ledger.members import get_member
 from webapp.ledger.refusals import RefusalError, require_storable
+from webapp.ledger.standing import account_ids
 
 MAX_NOTE_LENGTH = 2000
 
 _COLUMNS = "id, user_id AS member, text, actor, created_at"
-_NOTES = f"SELECT {_COLUMNS} FROM office.member_note WHERE user_id = %(member)s"
+_NOTES = f"SELECT {_COLUMNS} FROM office.member_note WHERE user_id = ANY(%(ids)s)"
+_BY_REFERENCE = f"{_NOTES} AND reference = %(reference)s"
 _ADD = f"""
     INSERT INTO office.member_note (user_id, reference, actor, text, created_at)
     VALUES (%(member)s, %(reference)s, %(actor)s, %(text)s, ledger.clock())
@@ -40,14 +46,22 @@ def add_note(
     connection: Connection, member: str, text: str, *, actor: str, reference: str | None = None
 ) -> Note:
     """With a reference that the member's notes already have, it adds nothing."""
-    values = {"text": _parse_text(text), "actor": actor, "reference": reference}
+    text = _parse_text(text)
     with connection.transaction():
-        values["member"] = get_member(connection, member).id
-        if note := fetch_one(connection, Note, _ADD, values):
+        ids = _ids_of(connection, member)
+        values = {
+            "ids": ids,
+            "member": ids[0],
+            "text": text,
+            "actor": actor,
+            "reference": reference,
+        }
+        is_known = fetch_one(connection, Note, _BY_REFERENCE, values)
+        if not is_known and (note := fetch_one(connection, Note, _ADD, values)):
             _audit(connection, actor, Action.ADD_NOTE, note)
             return note
-        [first] = fetch_all(connection, Note, f"{_NOTES} AND reference = %(reference)s", values)
-    if first.text not in (None, values["text"]):
+        first = fetch_all(connection, Note, _BY_REFERENCE, values)[0]
+    if first.text not in (None, text):
         raise RefusalError(
             "reference_conflict", f"That reference belongs to note {first.id}, with other text."
         )
@@ -64,12 +78,12 @@ def remove_note(connection: Connection, member: str, note_id: int, *, actor: str
 
 
 def remove_all_notes(connection: Connection, member: str) -> int:
-    """Return how many there were. The caller writes the audit line."""
+    """Those written on this very id. Return how many there were; the caller audits it."""
     return connection.execute(f"{_REMOVE} AND user_id = %s", [member]).rowcount
 
 
 def get_note(connection: Connection, member: str, note_id: int) -> Note:
-    wanted = {"member": get_member(connection, member).id, "id": note_id}
+    wanted = {"ids": _ids_of(connection, member), "id": note_id}
     if not (note := fetch_one(connection, Note, f"{_NOTES} AND id = %(id)s", wanted)):
         raise RefusalError("unknown_note", f"This member has no note {note_id}.")
     return note
@@ -83,8 +97,12 @@ def notes_on(
         {_NOTES} AND text IS NOT NULL AND (id < %(before)s) IS NOT FALSE
         ORDER BY id DESC LIMIT %(limit)s
     """
-    wanted = {"member": get_member(connection, member).id, "before": before, "limit": limit}
+    wanted = {"ids": _ids_of(connection, member), "before": before, "limit": limit}
     return fetch_all(connection, Note, query, wanted)
+
+
+def _ids_of(connection: Connection, member: str) -> list[str]:
+    return account_ids(connection, get_member(connection, member).id)
 
 
 def _parse_text(text: str) -> str:

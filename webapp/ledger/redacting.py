@@ -9,6 +9,7 @@ from psycopg.types.json import Jsonb
 from webapp.database.connection import Connection
 from webapp.ledger.members import Member
 from webapp.ledger.mentions import redact_contacts, redact_details
+from webapp.ledger.standing import account_ids
 
 
 def redact_records(connection: Connection, member: Member) -> int:
@@ -18,10 +19,11 @@ def redact_records(connection: Connection, member: Member) -> int:
 
 
 def _redact_corrections(connection: Connection, member: Member) -> int:
-    query = "SELECT id, note, decision_note FROM office.correction WHERE user_id = %s"
+    query = "SELECT id, note, decision_note FROM office.correction WHERE user_id = ANY(%s)"
+    ids = account_ids(connection, member.id)
     changed = [
         [*cleaned, correction_id]
-        for correction_id, *notes in connection.execute(query, [member.id])
+        for correction_id, *notes in connection.execute(query, [ids])
         if (cleaned := _map_strings(notes, partial(redact_details, member))) != notes
     ]
     update = "UPDATE office.correction SET note = %s, decision_note = %s WHERE id = %s"

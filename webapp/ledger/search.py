@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from webapp.database.connection import Connection, fetch_all
-from webapp.ledger.members import Listed, trim_member_id
+from webapp.ledger.members import LISTED_COLUMNS, Listed, trim_member_id
 from webapp.ledger.references import IS_SEARCHABLE
 from webapp.ledger.refusals import RefusalError, require_storable
 
@@ -60,8 +60,7 @@ _SEARCH = f"""
         WHERE m.user_id = ANY (ARRAY(SELECT user_id FROM hits))
         ORDER BY rank, reference, name, user_id LIMIT %(limit)s
     )
-    SELECT user_id AS id, name, email, ledger.balance(user_id) AS balance, rank <= 2 AS is_exact,
-           reference, entry_id, entry_kind
+    SELECT {LISTED_COLUMNS}, rank <= 2 AS is_exact, reference, entry_id, entry_kind
     FROM shown ORDER BY rank, reference, name, user_id
 """
 

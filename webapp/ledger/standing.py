@@ -50,6 +50,8 @@ def account_ids(connection: Connection, member: str) -> list[str]:
 
 def holder_of(connection: Connection, member: str, entry_id: int) -> str | None:
     """Whose entry it is, among all ids that merges have ever joined to the member's."""
+    if not 0 < entry_id < 2**63:
+        return None
     query = "SELECT ledger.holder_of(ledger.relatives_of(%s), %s)"
     holder: str | None = fetch_value(connection, query, [member, entry_id])
     return holder

@@ -41,6 +41,13 @@ def signed_in() -> Staff:
     return cast(Staff, current_user._get_current_object())
 
 
+def require(permission: Permission) -> None:
+    """For a view that needs more than its route declares, depending on what it is about."""
+    if not signed_in().may(permission):
+        role = signed_in().role
+        abort(403, f"The {role} role cannot {permission.value}. Ask an admin if you need to.")
+
+
 def may_open(endpoint: str) -> bool:
     """For templates, so that a link shows exactly when its page would open."""
     access = declared_access(current_app, endpoint)
@@ -94,10 +101,7 @@ def _enforce() -> Response | None:
         return _redirect_with_next("two_step.set_up")
     if not isinstance(access, Permission):
         abort(403, "Nobody has been given access to this page.")
-    if not signed_in().may(access):
-        abort(
-            403, f"The {signed_in().role} role cannot {access.value}. Ask an admin if you need to."
-        )
+    require(access)
     return None
 
 

@@ -9,6 +9,7 @@ from wtforms import Field, HiddenField, ValidationError
 from wtforms.validators import Regexp
 from wtforms.widgets import DateInput, EmailInput, TelInput, TextArea, TextInput
 
+from webapp.ledger.members import trim_member_id
 from webapp.ledger.references import GENERATED_PREFIX, generate_reference
 from webapp.ledger.refusals import RefusalError, require_storable
 from webapp.ledger.values import (
@@ -108,6 +109,14 @@ class LineField(ParsedField[str]):
                 "invalid_text", f"The {name} can be at most {self.max_length:,} characters long."
             )
         return text
+
+
+class MemberIdField(LineField):
+    def __init__(self, label: str, **options: Any) -> None:
+        super().__init__(label, max_length=128, **options)
+
+    def parse(self, text: str) -> str:
+        return trim_member_id(super().parse(text))
 
 
 class ParagraphField(LineField):

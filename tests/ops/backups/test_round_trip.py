@@ -220,7 +220,10 @@ def test_a_busy_database_is_left_alone(backup, connection, pointbook, monkeypatc
         assert "The database is busy" in pointbook("db", "restore", backup).stderr
 
 
-def test_an_older_backup_is_upgraded(source, postgres, pointbook, database_url, tmp_path):
+def test_an_older_backup_is_upgraded(
+    empty_database_url, postgres, pointbook, database_url, tmp_path
+):
+    filled.fill_as_released(source := empty_database_url)
     with postgres.database() as name:
         filled.copy_as_it_was(source, old := postgres.url_of(name), 10, tmp_path)
         with connect(old) as connection:

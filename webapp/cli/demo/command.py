@@ -3,6 +3,7 @@
 import click
 
 from webapp.cli.common import say
+from webapp.cli.demo.cases import CASES
 from webapp.cli.demo.highlights import HIGHLIGHTS
 from webapp.cli.demo.setup import LOGINS, demo_password, is_fresh, prepare
 from webapp.cli.serving.site import check_settings, serve_site
@@ -41,6 +42,6 @@ def _announce(address: str, password: str) -> None:
     for login in LOGINS:
         say(f"  {login.role:<8} {login.email:<22} password: {password}")
     say("\nMembers worth opening:\n")
-    for highlight in HIGHLIGHTS:
+    for highlight in (*HIGHLIGHTS, *CASES):
         say(f"  {address}/members/{highlight.member_id}\n    {highlight.name}: {highlight.why}")
     say("\nCtrl-C stops everything.")

@@ -15,10 +15,11 @@ _WAITING_MEMBER = "C10005"
 
 def submit_as(
     connection: Connection, actor: str, kind: Kind, member: str, **particulars: Any
-) -> None:
+) -> int:
+    """Return the id of its receipt or request."""
     correction = Correction(kind=kind, member=member, reference=generate_reference(), **particulars)
     effect = preview(connection, correction, actor)
-    submit(connection, correction, actor, seal(connection, member, effect))
+    return submit(connection, correction, actor, seal(connection, member, effect)).record_id
 
 
 def open_support_desk(connection: Connection, agent: str, admin: str) -> None:

@@ -1,15 +1,19 @@
 """A correction as staff enter it, and its effect on the member's grants."""
 
 import hashlib
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 from webapp.database.connection import Connection
-from webapp.ledger.operations import Cancelled, Extended, Granted, Posted, Revoked, Spent
+from webapp.ledger.kinds import ReportLine, kind_named
+from webapp.ledger.members import trim_member_id
+from webapp.ledger.posted_rows import AllocationRow, PostedRows, Row, rows_posted_with
 from webapp.ledger.refusals import RefusalError
-from webapp.ledger.withdraws import sources_page
+from webapp.ledger.standing import account_ids
 from webapp.support.corrections.kinds import Kind as Kind
+from webapp.support.corrections.kinds import Result
 from webapp.support.corrections.writes import Written, write
 
 
@@ -17,8 +21,10 @@ from webapp.support.corrections.writes import Written, write
 class Correction:
     kind: Kind
     member: str
-    # The spend to cancel, or the grant to revoke or extend.
+    # The entry that it corrects.
     target_id: int | None = None
+    # For a merge: the member who stays.
+    into: str | None = None
     points: int | None = None
     grace_days: int | None = None
     expires_on: date | None = None
@@ -34,9 +40,18 @@ class Line:
     grant_id: int | None
     expires_on: date
     points: int
-    # Of points returned: those that the member does not get to keep.
+    # Of `points`, those that do not reach the balance. Taken from an expired grant, it is negative.
     lapsed: int = 0
     revoked: int = 0
+
+
+@dataclass(frozen=True)
+class StatusChange:
+    """A freeze or an unfreeze of `member`, or a merge into `other` or an unmerge from it."""
+
+    kind: str
+    member: str
+    other: str | None
 
 
 @dataclass(frozen=True)
@@ -45,7 +60,11 @@ class Effect:
     points: int
     lines: Sequence[Line]
     balance_after: int
+    # Negative when it clears one.
     shortfall: int = 0
+    status: StatusChange | None = None
+    # Whose balance it is, if a merge makes that another member's.
+    survivor: str | None = None
 
     @property
     def lapsed(self) -> int:
@@ -66,9 +85,8 @@ class Effect:
     @property
     def fingerprint(self) -> str:
         """Equal for equal effects. The balance is left out, as unrelated entries move it."""
-        return hashlib.sha256(
-            repr((self.points, self.shortfall, list(self.lines))).encode()
-        ).hexdigest()
+        facts = (self.points, self.shortfall, list(self.lines), self.status, self.survivor)
+        return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
 def preview(connection: Connection, correction: Correction, actor: str) -> Effect:
@@ -83,7 +101,7 @@ def preview(connection: Connection, correction: Correction, actor: str) -> Effec
     return effect
 
 
-def apply(connection: Connection, correction: Correction, actor: str) -> tuple[Posted, Effect]:
+def apply(connection: Connection, correction: Correction, actor: str) -> tuple[Result, Effect]:
     """Post the correction to the ledger alone: no approval, receipt or audit line."""
     written, effect = write_with_effect(connection, correction, actor)
     return written.result, effect
@@ -92,8 +110,11 @@ def apply(connection: Connection, correction: Correction, actor: str) -> tuple[P
 def write_with_effect(
     connection: Connection, correction: Correction, actor: str
 ) -> tuple[Written, Effect]:
-    # The ledger refuses the id 0 as an unknown entry.
-    fields = vars(correction) | {"target_id": correction.target_id or 0}
+    # The ledger refuses these in place of a missing value.
+    fields = vars(correction) | {
+        "target_id": correction.target_id or 0,
+        "into": correction.into or "",
+    }
     written = write(
         connection,
         correction.kind,
@@ -104,30 +125,53 @@ def write_with_effect(
         reference=correction.reference,
         **{name: fields[field] for name, field in correction.kind.definition.arguments.items()},
     )
-    result = written.result
-    shortfall = result.shortfall if isinstance(result, Revoked) else 0
-    return written, Effect(written.points, _lines(connection, written), result.balance, shortfall)
+    return written, _effect_of(connection, written)
 
 
-def _lines(connection: Connection, written: Written) -> list[Line]:
-    """By the type of the result, so that kinds which answer alike share a case."""
-    match result := written.result:
-        case Granted():
-            return [Line(None, result.expires_on, written.points)]
-        case Spent() | Revoked():
-            return [Line(one.grant_id, one.expires_on, -one.points) for one in result.allocations]
-        case Cancelled():
-            lines = [
-                Line(one.grant_id, one.expires_on, one.points, one.lapsed, one.revoked)
-                for one in result.returns
-            ]
-            if result.grace_expires_on:
-                lines.append(Line(None, result.grace_expires_on, result.lapsed))
-            return lines
-        case Extended():
-            [source] = sources_page(connection, written.member, result.id, 1, 1).items
-            return [
-                Line(source.grant_id, source.expires_on, -result.points),
-                Line(None, written.arguments["expires_on"], result.points),
-            ]
-    raise TypeError(f"The effect of a {type(result).__name__} is not defined.")
+def _effect_of(connection: Connection, written: Written) -> Effect:
+    """From the rows that were written, so that a new kind of correction needs nothing here."""
+    if (entry_id := written.result.id) is None:
+        raise RefusalError("nothing_to_extend", "No valid points of this member end before then.")
+    member = trim_member_id(written.member)
+    survivor = account_ids(connection, member)[0]
+    rows = rows_posted_with(connection, member, entry_id)
+    status = _status_change(rows, entry_id)
+
+    def counts(row: Row) -> bool:
+        # Transfers inside an account cancel out. Only a merge or an unmerge changes what is in it.
+        is_transfer = kind_named(row.kind).report_line is ReportLine.TRANSFERRED
+        return not is_transfer or (status is not None and row.member == survivor)
+
+    new_grants = [Line(None, row.expires_on, row.amount) for row in rows.grants if counts(row)]
+    return Effect(
+        points=written.points,
+        lines=_changed_grants(rows, counts) + new_grants,
+        balance_after=written.result.balance,
+        shortfall=sum(row.shortfall for row in rows.withdraws.values() if not row.pays_shortfall),
+        status=status,
+        survivor=None if survivor == member else survivor,
+    )
+
+
+def _status_change(rows: PostedRows, entry_id: int) -> StatusChange | None:
+    entry = rows.withdraws.get(entry_id)
+    if entry and kind_named(entry.kind).report_line is ReportLine.STATUS:
+        return StatusChange(entry.kind, entry.member, entry.other_member)
+    return None
+
+
+def _changed_grants(rows: PostedRows, counts: Callable[[Row], bool]) -> list[Line]:
+    """Those drawn on, soonest expiry first, and then those given back to, latest first."""
+    by_grant: defaultdict[tuple[date, int], list[AllocationRow]] = defaultdict(list)
+    for allocation in rows.allocations:
+        if counts(rows.withdraws[allocation.withdraw_id]):
+            by_grant[allocation.expires_on, allocation.grant_id].append(allocation)
+    lines = []
+    for (expires_on, grant_id), allocations in sorted(by_grant.items()):
+        change = -sum(one.amount for one in allocations)
+        paid = sum(a.amount for a in allocations if rows.withdraws[a.withdraw_id].pays_shortfall)
+        lapsed = change if allocations[0].had_expired else 0
+        lines.append(Line(grant_id, expires_on, change + paid, lapsed, revoked=paid))
+    return [line for line in lines if line.points < 0] + [
+        line for line in reversed(lines) if line.points > 0
+    ]

@@ -4,19 +4,26 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial
+from typing import TypeAlias
 
 from webapp.auth.staff.roles import Permission
+from webapp.auth.tokens.scopes import Scope
 from webapp.database.audit.record import Action
 from webapp.ledger import operations
-from webapp.ledger.operations import Posted
+from webapp.ledger.operations import ExtendedAll, Posted
+
+Result: TypeAlias = Posted | ExtendedAll
 
 
 @dataclass(frozen=True, kw_only=True)
 class Definition:
     label: str
     permission: Permission
+    scope: Scope = Scope.CORRECTIONS
+    # Where four eyes is on, it waits whatever its size. Others wait by the points that they move.
+    always_needs_approval: bool = False
     action: Action
-    operation: Callable[..., Posted]
+    operation: Callable[..., Result]
     # The operation's own arguments, each with the field of `Correction` that gives it.
     arguments: Mapping[str, str]
     # What a preview calls a grant that the correction makes.
@@ -31,6 +38,13 @@ class Kind(StrEnum):
     SPEND = "spend"
     REVOKE = "revoke"
     EXTEND = "extend"
+    SHORTEN = "shorten"
+    RESTORE = "restore"
+    EXTEND_ALL = "extend_all"
+    UNDO = "undo"
+    MERGE = "merge"
+    FREEZE = "freeze"
+    UNFREEZE = "unfreeze"
 
     @property
     def definition(self) -> Definition:
@@ -79,5 +93,63 @@ _DEFINITIONS = {
         operation=operations.extend,
         arguments={"grant_id": "target_id", "expires_on": "expires_on"},
         new_grant="extended grant",
+    ),
+    Kind.SHORTEN: Definition(
+        label="Shortening",
+        permission=Permission.POST_CORRECTIONS,
+        action=Action.SHORTEN,
+        operation=operations.shorten,
+        arguments={"grant_id": "target_id", "expires_on": "expires_on"},
+        new_grant="shortened grant",
+    ),
+    Kind.RESTORE: Definition(
+        label="Restoration",
+        permission=Permission.POST_CORRECTIONS,
+        action=Action.RESTORE_POINTS,
+        operation=operations.restore,
+        arguments={"grant_id": "target_id", "expires_on": "expires_on"},
+        new_grant="restored grant",
+    ),
+    Kind.EXTEND_ALL: Definition(
+        label="Extension of all grants",
+        permission=Permission.POST_CORRECTIONS,
+        action=Action.EXTEND_ALL,
+        operation=operations.extend_all,
+        arguments={"expires_on": "expires_on"},
+        new_grant="extended grant",
+    ),
+    Kind.UNDO: Definition(
+        label="Undo",
+        permission=Permission.POST_CORRECTIONS,
+        action=Action.UNDO,
+        operation=operations.undo,
+        arguments={"entry_id": "target_id"},
+        new_grant="transferred grant",
+    ),
+    Kind.MERGE: Definition(
+        label="Merge",
+        permission=Permission.MERGE_MEMBERS,
+        scope=Scope.MEMBERS,
+        always_needs_approval=True,
+        action=Action.MERGE,
+        operation=operations.merge,
+        arguments={"into": "into"},
+        new_grant="transferred grant",
+    ),
+    Kind.FREEZE: Definition(
+        label="Freeze",
+        permission=Permission.POST_CORRECTIONS,
+        scope=Scope.MEMBERS,
+        action=Action.FREEZE,
+        operation=operations.freeze,
+        arguments={},
+    ),
+    Kind.UNFREEZE: Definition(
+        label="Unfreeze",
+        permission=Permission.POST_CORRECTIONS,
+        scope=Scope.MEMBERS,
+        action=Action.UNFREEZE,
+        operation=operations.unfreeze,
+        arguments={},
     ),
 }

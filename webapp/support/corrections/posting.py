@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 from webapp.auth import four_eyes
 from webapp.database.audit.record import Action, record
 from webapp.database.connection import Connection
-from webapp.ledger.members import lock_member
+from webapp.ledger.members import lock_member, lock_members
 from webapp.ledger.refusals import RefusalError
 from webapp.support.corrections import records
 from webapp.support.corrections.effects import Correction, Effect, preview, write_with_effect
 from webapp.support.corrections.records import Record, Status
+from webapp.support.corrections.rules import rules_for
 from webapp.support.corrections.writes import audit_detail
 
 
@@ -26,7 +27,9 @@ def reason_to_wait(
     connection: Connection, correction: Correction, effect: Effect, actor: str
 ) -> str | None:
     """For a preview: why `submit` would queue the correction, or None."""
-    return four_eyes.reason_to_wait(connection, actor, effect.points, member=correction.member)
+    return _rule_to_wait(connection, correction) or four_eyes.reason_to_wait(
+        connection, actor, effect.points, member=correction.member
+    )
 
 
 def needs_approval(connection: Connection, member: str, effect: Effect) -> bool:
@@ -46,7 +49,7 @@ def seal(connection: Connection, member: str, effect: Effect) -> str:
 def submit(connection: Connection, correction: Correction, actor: str, seen: str) -> Submitted:
     """Post the correction or queue it, if `seen` is its seal. Sent again, it does nothing."""
     with connection.transaction():
-        lock_member(connection, correction.member)
+        _lock(connection, correction)
         if earlier := records.find_by_reference(connection, correction):
             if earlier.correction != correction:
                 raise RefusalError(
@@ -61,7 +64,9 @@ def submit(connection: Connection, correction: Correction, actor: str, seen: str
                 "Nothing has been posted yet: this member has had another correction since your"
                 " preview. Confirm again if this one is still needed.",
             )
-        if four_eyes.admit(connection, actor, effect.points, member=correction.member):
+        if _rule_to_wait(connection, correction) or four_eyes.admit(
+            connection, actor, effect.points, member=correction.member
+        ):
             record_id = records.add_record(connection, correction, effect, actor, entry_id=None)
             _audit(connection, actor, Action.REQUEST, record_id, correction, effect.points)
         else:
@@ -119,8 +124,23 @@ def _confirmed_effect(
     return effect
 
 
+def _rule_to_wait(connection: Connection, correction: Correction) -> str | None:
+    """Why the correction waits whatever its size, or None."""
+    rules = rules_for(connection, correction.kind, correction.member, correction.target_id)
+    if rules.always_needs_approval and four_eyes.is_on(connection):
+        return f"Every {rules.label.lower()} does, and so does the undo of one."
+    return None
+
+
+def _lock(connection: Connection, correction: Correction) -> None:
+    if correction.into:
+        lock_members(connection, [correction.member, correction.into])
+    else:
+        lock_member(connection, correction.member)
+
+
 def _lock_waiting(connection: Connection, record_id: int) -> Record:
-    lock_member(connection, get_record(connection, record_id).correction.member)
+    _lock(connection, get_record(connection, record_id).correction)
     request = get_record(connection, record_id)
     if request.status is not Status.WAITING:
         raise RefusalError("already_decided", f"This correction was already {request.status}.")
@@ -156,5 +176,5 @@ def _audit(
         audit_detail(correction.kind, correction.reason),
         member=correction.member,
         correction_id=record_id,
-        points=points,
+        points=points or None,
     )

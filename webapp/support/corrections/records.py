@@ -11,13 +11,16 @@ from psycopg.rows import dict_row
 from psycopg.types.json import Jsonb
 
 from webapp.database.connection import Connection, Params, fetch_value
-from webapp.support.corrections.effects import Correction, Effect, Line
+from webapp.formatting import show_count
+from webapp.ledger.links import relatives_of
+from webapp.ledger.standing import account_ids
+from webapp.support.corrections.effects import Correction, Effect, Line, StatusChange
 from webapp.support.corrections.kinds import Kind
 
 _RECORDS = """
     SELECT id, user_id AS member, reference, kind, target_id, points, grace_days, expires_on,
-           reason, note, effect, status, requested_by, requested_at, decided_by, decided_at,
-           decision_note, entry_id
+           into_user_id AS "into", reason, note, effect, status, requested_by, requested_at,
+           decided_by, decided_at, decision_note, entry_id
     FROM office.correction
 """
 _TODAY = "ledger.business_date(requested_at) = (SELECT ledger.today())"
@@ -43,6 +46,14 @@ class Record:
     decision_note: str | None
     entry_id: int | None
 
+    @property
+    def title(self) -> str:
+        """As in "Revocation of 100 points", or "Freeze"."""
+        label, points = self.correction.kind.label, self.effect.points
+        if self.correction.kind is Kind.EXTEND_ALL:
+            return f"Extension of {show_count(points)}"
+        return f"{label} of {show_count(points)}" if points else label
+
 
 def find_record(connection: Connection, record_id: int) -> Record | None:
     return next(iter(_select(connection, "WHERE id = %s", [record_id])), None)
@@ -55,34 +66,40 @@ def find_by_reference(connection: Connection, correction: Correction) -> Record 
 
 
 def receipt_of(connection: Connection, member: str, entry_id: int) -> Record | None:
+    """It may have been asked for under another of the ids that merges have joined."""
+    params = [relatives_of(connection, member), entry_id]
     return next(
-        iter(_select(connection, "WHERE user_id = %s AND entry_id = %s", [member, entry_id])), None
+        iter(_select(connection, "WHERE user_id = ANY(%s) AND entry_id = %s", params)), None
     )
 
 
 def waiting_for(connection: Connection, member: str) -> list[Record]:
-    return _select(connection, "WHERE user_id = %s AND status = 'waiting' ORDER BY id", [member])
+    """Under any id of the member's account, and merges into it."""
+    clauses = """
+        WHERE status = 'waiting' AND (user_id = ANY(%(ids)s) OR into_user_id = ANY(%(ids)s))
+        ORDER BY id
+    """
+    return _select(connection, clauses, {"ids": account_ids(connection, member)})
 
 
 def todays_for(connection: Connection, member: str, limit: int) -> list[Record]:
     """A member's latest corrections of today that were posted or still wait."""
     clauses = f"""
-        WHERE user_id = %s AND status IN ('posted', 'waiting') AND {_TODAY}
+        WHERE user_id = ANY(%s) AND status IN ('posted', 'waiting') AND {_TODAY}
         ORDER BY id DESC LIMIT %s
     """
-    return _select(connection, clauses, [member, limit])
+    return _select(connection, clauses, [account_ids(connection, member), limit])
 
 
 def count_corrections(connection: Connection, member: str) -> int:
     """A number that grows with every correction to a member, by staff or through the API."""
-    query = """
-        SELECT (SELECT count(*) FROM office.correction WHERE user_id = %(member)s)
-            + (SELECT count(*) FROM ledger.withdraw
-               WHERE user_id = %(member)s AND reverses_id IS NOT NULL)
-            + (SELECT count(*) FROM ledger.withdraw
-               WHERE user_id = %(member)s AND deposit_id IS NOT NULL)
-    """
-    return int(fetch_value(connection, query, {"member": member}))
+    queries = (
+        "SELECT count(*) FROM office.correction WHERE user_id = ANY(%s)",
+        "SELECT count(*) FROM ledger.withdraw WHERE user_id = ANY(%s) AND reverses_id IS NOT NULL",
+        "SELECT count(*) FROM ledger.withdraw WHERE user_id = ANY(%s) AND deposit_id IS NOT NULL",
+    )
+    ids = relatives_of(connection, member)
+    return sum(fetch_value(connection, query, [ids]) for query in queries)
 
 
 def waiting(connection: Connection, limit: int) -> list[Record]:
@@ -115,11 +132,11 @@ def add_record(
     query = """
         INSERT INTO office.correction (
             user_id, reference, kind, target_id, points, grace_days, expires_on, reason, note,
-            effect, status, requested_by, requested_at, entry_id
+            effect, status, requested_by, requested_at, entry_id, into_user_id
         ) VALUES (
             %(member)s, %(reference)s, %(kind)s, %(target_id)s, %(points)s, %(grace_days)s,
             %(expires_on)s, %(reason)s, %(note)s, %(effect)s, %(status)s, %(actor)s, ledger.clock(),
-            %(entry_id)s
+            %(entry_id)s, %(into)s
         ) RETURNING id
     """
     status = Status.POSTED if entry_id else Status.WAITING
@@ -155,7 +172,9 @@ def _record(row: dict[str, Any]) -> Record:
         Line(**line | {"expires_on": date.fromisoformat(line["expires_on"])})
         for line in stored["lines"]
     ]
-    return Record(correction=correction, effect=Effect(**stored | {"lines": lines}), **row)
+    status = StatusChange(**stored["status"]) if stored.get("status") else None
+    effect = Effect(**stored | {"lines": lines, "status": status})
+    return Record(correction=correction, effect=effect, **row)
 
 
 def _stored(effect: Effect) -> Jsonb:

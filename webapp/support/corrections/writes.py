@@ -7,8 +7,8 @@ from typing import Any
 from webapp.database.audit.record import Action, record
 from webapp.database.connection import Connection
 from webapp.ledger.members import trim_member_id
-from webapp.ledger.operations import Cancelled, Extended, Granted, Posted, Revoked, Spent
-from webapp.support.corrections.kinds import Kind
+from webapp.ledger.operations import Cancelled, Revoked
+from webapp.support.corrections.kinds import Kind, Result
 
 
 @dataclass(frozen=True)
@@ -19,23 +19,27 @@ class Written:
     member: str
     actor: str
     arguments: Mapping[str, Any]
-    result: Posted
+    result: Result
+
+    @property
+    def is_new(self) -> bool:
+        """False for a replay, and for a call that found nothing to do."""
+        return self.result.id is not None and not self.result.replayed
 
     @property
     def points(self) -> int:
         """The size of the correction: what is returned, granted, spent, asked back or moved."""
         match self.result:
-            case Cancelled(returned=points) | Extended(points=points):
+            case Cancelled(returned=points):
                 return points
             case Revoked(revoked=revoked, shortfall=shortfall):
                 return revoked + shortfall
-            case Granted() | Spent():
-                return int(self.arguments["points"])
-        raise TypeError(f"The size of a {type(self.result).__name__} is not defined.")
+        # A grant and a spend are for what was asked. A freeze has no points.
+        return int(getattr(self.result, "points", self.arguments.get("points", 0)))
 
     def audit(self, connection: Connection, record_id: int | None = None) -> None:
         """Log the correction and any grace that it gave. A replay was logged the first time."""
-        if self.result.replayed:
+        if not self.is_new:
             return
         lines = {self.kind.definition.action: self.points}
         if isinstance(self.result, Cancelled) and self.result.grace_grant_id:
@@ -48,7 +52,7 @@ class Written:
                 audit_detail(self.kind, self.arguments.get("reason")),
                 member=trim_member_id(self.member),
                 correction_id=record_id,
-                points=points,
+                points=points or None,
             )
 
 

@@ -7,7 +7,7 @@ from datetime import date
 from webapp.database.connection import Connection
 from webapp.formatting import MINUS, show_count, show_day, show_number, show_zone
 from webapp.ledger import settings
-from webapp.ledger.balances import Holding, holding_of
+from webapp.ledger.balances import Holding, own_holding
 from webapp.ledger.history import history_since, totals_since
 from webapp.ledger.kinds import ReportLine, kind_named
 from webapp.ledger.member_as_of import MemberAsOf
@@ -112,7 +112,7 @@ def statement_for(connection: Connection, member: Member, period: Period) -> Sta
         opening=sum(total.points for total in found if total.kind == "opening"),
         totals={name: points for name, points in totals.items() if points},
         line_count=sum(total.lines for total in changes),
-        closing=holding_of(connection, member.id, period.last),
+        closing=own_holding(connection, member.id, period.last),
     )
 
 

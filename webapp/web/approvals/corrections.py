@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from flask import url_for
 
 from webapp.database.orm import connection, write_unless_read_only
-from webapp.formatting import show_count
 from webapp.ledger import grants, withdraws
 from webapp.ledger.references import visible_reference
 from webapp.support.corrections import conflicts, records
@@ -38,7 +37,7 @@ def _item(record: Record, found: Sequence[Conflict] = ()) -> Item:
     correction = record.correction
     subject = MemberContext.now(correction.member)
     return Item(
-        title=f"{correction.kind.label} of {show_count(record.effect.points)}",
+        title=record.title,
         url=url_for("receipts.show", record_id=record.id),
         subject=subject.member,
         order=_order(subject, correction.target_id) or visible_reference(correction.reference),

@@ -11,6 +11,7 @@ from webapp.support.corrections.kinds import Kind
 from webapp.web.fields import (
     DayField,
     LineField,
+    MemberIdField,
     ParagraphField,
     PointsField,
     WholeNumberField,
@@ -27,6 +28,7 @@ class CorrectionForm(PostedForm):
     title: ClassVar[str]
     # The anchor of a heading in docs/support.md.
     guide_section: ClassVar[str]
+    explanation: ClassVar[str] = ""
 
     reason = SelectField("Reason", [InputRequired("Choose a reason.")])
     note = ParagraphField(
@@ -46,9 +48,8 @@ class CorrectionForm(PostedForm):
     @property
     def particulars(self) -> list[Any]:
         """The fields that decide the effect."""
-        return [
-            self[name] for name in ("points", "grace_days", "expires_on", "order") if name in self
-        ]
+        names = ("points", "grace_days", "expires_on", "order", "into")
+        return [self[name] for name in names if name in self]
 
     def correction(self, member: str, target_id: int | None) -> Correction:
         values = {field.name: field.data for field in self.particulars}
@@ -117,6 +118,63 @@ class ExtendForm(CorrectionForm):
     title = "Extend a grant"
     guide_section = "my-points-expired-too-early"
     expires_on = DayField("New last valid day", required="Enter the new date.")
+
+
+class ShortenForm(CorrectionForm):
+    kind = Kind.SHORTEN
+    title = "Shorten a grant"
+    guide_section = "a-grant-lasts-too-long"
+    expires_on = DayField(
+        "New last valid day", required="Enter the new date.", description="Today at the earliest."
+    )
+
+
+class RestoreForm(CorrectionForm):
+    kind = Kind.RESTORE
+    title = "Restore expired points"
+    guide_section = "my-points-expired-too-early"
+    expires_on = DayField("New last valid day", required="Enter the new date.")
+
+
+class ExtendAllForm(CorrectionForm):
+    kind = Kind.EXTEND_ALL
+    title = "Extend all points"
+    guide_section = "my-points-expired-too-early"
+    expires_on = DayField(
+        "New last valid day",
+        required="Enter the new date.",
+        description="Points that already last longer, or have expired, stay as they are.",
+    )
+
+
+class UndoForm(CorrectionForm):
+    kind = Kind.UNDO
+    title = "Undo an entry"
+    guide_section = "a-correction-was-wrong"
+    explanation = "A new entry, dated today, takes this one back. Both stay in the history."
+
+
+class MergeForm(CorrectionForm):
+    kind = Kind.MERGE
+    title = "Merge into another member"
+    guide_section = "i-have-two-accounts"
+    into = MemberIdField(
+        "Id of the member who stays",
+        required="Enter the other member's id.",
+        render_kw={"autocomplete": "off"},
+    )
+
+
+class FreezeForm(CorrectionForm):
+    kind = Kind.FREEZE
+    title = "Freeze the member"
+    guide_section = "someone-else-is-spending-my-points"
+
+
+class UnfreezeForm(CorrectionForm):
+    kind = Kind.UNFREEZE
+    title = "Unfreeze the member"
+    guide_section = "someone-else-is-spending-my-points"
 
 
 class DecisionForm(PostedForm):

@@ -10,12 +10,14 @@ from webapp.support.corrections import posting
 from webapp.support.corrections.effects import Effect, preview
 from webapp.support.corrections.records import Record, Status
 from webapp.web.access import requires, signed_in
+from webapp.web.corrections.comparison import sides_of
 from webapp.web.corrections.effect_view import EffectView
 from webapp.web.corrections.forms import DecisionForm
+from webapp.web.corrections.obstacles import Obstacle
 from webapp.web.forms import render_form, show_refusal
 from webapp.web.htmx import go_to
 from webapp.web.members.context import MemberContext
-from webapp.web.members.entries import find_entry
+from webapp.web.members.undo_view import UndoView
 
 blueprint = Blueprint("receipts", __name__, url_prefix="/corrections/<int:record_id>")
 
@@ -69,19 +71,21 @@ def _already_decided(record_id: int, refusal: RefusalError) -> ResponseReturnVal
 def _page(record_id: int, form: DecisionForm) -> ResponseReturnValue:
     record = posting.get_record(connection(), record_id)
     subject, correction = MemberContext.now(record.correction.member), record.correction
-    effect, problem = _current_effect(record)
+    effect, problem = _current_effect(subject, record)
     return render_form(
         "corrections/receipt.html",
         form,
         record=record,
         subject=subject,
-        target=find_entry(subject, correction.target_id) if correction.target_id else None,
+        target=subject.entry(correction.target_id) if correction.target_id else None,
         shown=EffectView.of(subject, correction.kind, effect),
         problem=problem,
+        sides=sides_of(effect) if record.status is Status.WAITING and not problem else [],
+        undo=UndoView.of(subject, subject.entry(record.entry_id)) if record.entry_id else None,
     )
 
 
-def _current_effect(record: Record) -> tuple[Effect, str | None]:
+def _current_effect(subject: MemberContext, record: Record) -> tuple[Effect, Obstacle | None]:
     """A waiting correction is tried against the ledger as it is now."""
     if record.status is not Status.WAITING:
         return record.effect, None
@@ -89,4 +93,4 @@ def _current_effect(record: Record) -> tuple[Effect, str | None]:
         with transaction() as writing:
             return preview(writing, record.correction, record.requested_by), None
     except RefusalError as refusal:
-        return record.effect, str(refusal)
+        return record.effect, Obstacle.of(subject, refusal)

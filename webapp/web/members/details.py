@@ -4,10 +4,12 @@ from flask import Blueprint, flash, render_template, request
 from flask.typing import ResponseReturnValue
 
 from webapp.auth.staff.roles import Permission
-from webapp.database.orm import transaction
+from webapp.database.orm import connection, transaction
 from webapp.formatting import show_count
 from webapp.ledger.details import edit_details
+from webapp.ledger.members import get_member
 from webapp.ledger.mentions import ERASED
+from webapp.ledger.standing import account_ids
 from webapp.ops.erasure import Erased, erase_details
 from webapp.web.access import requires, signed_in
 from webapp.web.fields import EmailField, NameField, PhoneField
@@ -52,7 +54,9 @@ def edit(member_id: str) -> ResponseReturnValue:
 def erase(member_id: str) -> ResponseReturnValue:
     subject = MemberContext.now(member_id)
     if request.method != "POST":
-        return render_template("members/erase.html", subject=subject)
+        ids = account_ids(connection(), subject.member.id)
+        people = [get_member(connection(), one) for one in ids]
+        return render_template("members/erase.html", subject=subject, people=people)
     with transaction() as writing:
         erased = erase_details(writing, subject.member.id, signed_in().actor)
     flash(_describe(erased), "success")

@@ -1,6 +1,6 @@
 """One entry with its allocations: a page of its own, or a row opened on the member's page."""
 
-from flask import Blueprint, abort, render_template
+from flask import Blueprint, render_template
 
 from webapp.auth.staff.roles import Permission
 from webapp.database.orm import connection
@@ -13,6 +13,7 @@ from webapp.web.access import requires
 from webapp.web.fields import page_number
 from webapp.web.filters import first_error
 from webapp.web.members.context import MemberContext
+from webapp.web.members.undo_view import UndoView
 
 blueprint = Blueprint("entries", __name__)
 
@@ -25,7 +26,8 @@ def show(member_id: str, entry_id: int) -> str:
     subject, form = MemberContext.requested(member_id)
     if not form.is_valid:
         raise first_error(form)
-    entry = find_entry(subject, entry_id)
+    subject = subject.holder_of(entry_id)
+    entry = subject.entry(entry_id)
     if isinstance(entry, Grant):
         body, context = "members/grant.html", _grant_context(subject, entry)
     else:
@@ -38,19 +40,15 @@ def show(member_id: str, entry_id: int) -> str:
         entry=entry,
         body=body,
         is_row=is_row,
+        undo=UndoView.of(subject, entry),
         receipt=receipt_of(connection(), subject.member.id, entry.id),
         **context,
     )
 
 
 def find_entry(subject: MemberContext, entry_id: int) -> Grant | Withdraw:
-    entry = withdraws.find_withdraw(connection(), subject.view, entry_id) or grants.find_grant(
-        connection(), subject.view, entry_id
-    )
-    if entry is None:
-        when = "" if subject.is_live else " as of that date"
-        abort(404, f"{subject.member.label} has no entry with that number{when}.")
-    return entry
+    """Release 0.1.0's name for `MemberContext.entry`."""
+    return subject.entry(entry_id)
 
 
 def _grant_context(subject: MemberContext, grant: Grant) -> dict[str, object]:

@@ -8,7 +8,7 @@ from flask.typing import ResponseReturnValue
 from webapp.auth.staff.roles import Permission
 from webapp.database.orm import connection
 from webapp.database.pagination import page_of
-from webapp.ledger.balances import holding_of
+from webapp.ledger.balances import own_holding
 from webapp.ledger.grants import grants_page
 from webapp.ledger.history import history_page
 from webapp.ledger.notes import notes_on
@@ -33,7 +33,7 @@ _LATEST_NOTES = 3
 
 
 def _expiry(subject: MemberContext) -> Context:
-    holding = holding_of(connection(), subject.member.id, subject.view.as_of)
+    holding = own_holding(connection(), subject.member.id, subject.view.as_of)
     buckets = page_of(holding.buckets, page_number("expiry_page"), 6)
     return {"holding": holding, "buckets": buckets, "chart": expiry_chart(holding)}
 
