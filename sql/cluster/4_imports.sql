@@ -1,4 +1,5 @@
 -- An import sends each shard its rows in one call, and the shard's node posts them one by one.
+-- The coordinator posts the rows of merged members, since those can write to several shards.
 
 CREATE OR REPLACE FUNCTION ledger_cluster.post_rows_here(p_rows jsonb, p_actor text) RETURNS jsonb
 LANGUAGE plpgsql SET enable_seqscan = off SET citus.allow_nested_distributed_execution = on AS $$
@@ -34,6 +35,12 @@ END $$;
 CREATE OR REPLACE FUNCTION office.post_import_rows(p_first bigint, p_last bigint, p_actor text)
 RETURNS TABLE (source integer, kind text, moved bigint) LANGUAGE plpgsql AS $$
 DECLARE
+    members text[] := ARRAY(
+        SELECT ledger.trimmed_id(q.member) FROM pg_temp.import_queue q WHERE q.turn BETWEEN p_first AND p_last
+    );
+    merged text[] := ARRAY(
+        SELECT m.user_id FROM ledger.member m WHERE m.user_id = ANY (members) AND m.relatives IS NOT NULL
+    );
     any_member text;
     rows jsonb;
     outcomes jsonb;
@@ -42,11 +49,15 @@ BEGIN
         SELECT min(trimmed), jsonb_agg(q ORDER BY q.turn)
         FROM pg_temp.import_queue q, ledger.trimmed_id(q.member) trimmed
         WHERE q.turn BETWEEN p_first AND p_last
-        GROUP BY get_shard_id_for_distribution_column('ledger.member', trimmed)
+        GROUP BY CASE WHEN trimmed <> ALL (merged) THEN get_shard_id_for_distribution_column('ledger.member', trimmed) END
     LOOP
-        PERFORM ledger_cluster.enlist_node_of(any_member);
-        SELECT ledger_cluster.post_rows_here(rows, p_actor) INTO outcomes
-        FROM (SELECT count(*) FROM ledger.member m WHERE m.user_id = any_member) on_their_node;
+        IF any_member = ANY (merged) THEN
+            outcomes := ledger_cluster.post_rows_here(rows, p_actor);
+        ELSE
+            PERFORM ledger_cluster.enlist_node_of(any_member);
+            SELECT ledger_cluster.post_rows_here(rows, p_actor) INTO outcomes
+            FROM (SELECT count(*) FROM ledger.member m WHERE m.user_id = any_member) on_their_node;
+        END IF;
 
         UPDATE pg_temp.import_row r
         SET faults = office.refusal_fault(o.refusal, o.cause)
