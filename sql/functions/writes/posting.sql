@@ -48,7 +48,11 @@ BEGIN
     ELSIF p_at < timestamptz '1900-01-02 00:00Z' THEN
         PERFORM ledger.refuse('invalid_time', 'An entry must be dated after 1 Jan 1900.');
     ELSIF p_at < p_account.last_withdraw_at THEN
-        latest := ledger.latest_standing_withdraw(p_account.user_id);
+        -- Most members have neither an undo nor a freeze, and their history need not be read.
+        latest := CASE WHEN EXISTS (
+            SELECT FROM ledger.withdraw w
+            WHERE w.user_id = p_account.user_id AND (w.undoes_id IS NOT NULL OR w.amount = 0)
+        ) THEN ledger.latest_standing_withdraw(p_account.user_id) ELSE p_account.last_withdraw_at END;
     END IF;
     IF p_at < latest THEN
         PERFORM ledger.refuse(
