@@ -13,16 +13,19 @@ $$;
 
 -- For each grant: what an entry took from it, and what the rows that undo the entry took. A move's
 -- new grant counts as given its points.
-CREATE OR REPLACE FUNCTION ledger.drawn_and_undrawn(p_user text, p_entry_id bigint, p_is_move boolean)
+CREATE OR REPLACE FUNCTION ledger.drawn_and_undrawn(p_user text, p_entry_id bigint)
 RETURNS TABLE (grant_id bigint, drawn numeric, undrawn numeric) LANGUAGE sql STABLE AS $$
     SELECT deposit_id, sum(drawn), sum(undrawn)
     FROM (
         SELECT deposit_id, amount AS drawn, 0 AS undrawn FROM all_deposit_withdraw
         WHERE user_id = p_user AND withdraw_id = p_entry_id
         UNION ALL
-        SELECT id, -amount, 0 FROM all_deposit WHERE p_is_move AND user_id = p_user AND caused_by_id = p_entry_id
-        UNION ALL
-        SELECT a.deposit_id, 0, a.amount FROM withdraw u, LATERAL (
+        SELECT a.deposit_id, coalesce((
+            SELECT -d.amount FROM all_deposit d
+            WHERE (d.user_id, d.expiration_date, d.id) = (p_user, a.expiration_date, a.deposit_id)
+                AND d.caused_by_id = p_entry_id AND u.kind = 'move_back'
+        ), 0), a.amount
+        FROM withdraw u, LATERAL (
             SELECT * FROM all_deposit_withdraw WHERE user_id = p_user AND withdraw_id = u.id OFFSET 0
         ) a
         WHERE u.user_id = p_user AND u.undoes_id = p_entry_id
@@ -35,7 +38,12 @@ $$;
 -- spend or of a grant is a cancellation or a revocation, whose own check covers its allocations.
 CREATE OR REPLACE FUNCTION ledger.check_undos_mirror_entries(p_after bigint)
 RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE AS $$
-    WITH faults (user_id, id, problem) AS (
+    WITH stray_parts AS MATERIALIZED (
+        SELECT p.user_id, p.id, p.part_of_id
+        FROM withdraw p LEFT JOIN ledger.linked_withdraw(p.user_id, p.part_of_id) whole ON true
+        WHERE p.part_of_id IS NOT NULL AND ledger.is_in_scope(p.id, p_after)
+            AND whole.created_at IS DISTINCT FROM p.created_at
+    ), faults (user_id, id, problem) AS (
         SELECT u.user_id, u.id, CASE
             WHEN u.undoes_id IS NULL THEN
                 format('Entry #%s is of a kind that undoes another, but names none.', u.id)
@@ -56,7 +64,7 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
                 format('Entry #%s does not reverse the shortfall of #%s.', u.id, e.id)
             ELSE (
                 SELECT format('Entry #%s does not mirror what #%s did to grant #%s.', u.id, e.id, min(grant_id))
-                FROM ledger.drawn_and_undrawn(u.user_id, e.id, u.kind = 'move_back')
+                FROM ledger.drawn_and_undrawn(u.user_id, e.id)
                 WHERE CASE WHEN is_payment OR u.kind = 'move_back' THEN -undrawn NOT BETWEEN SYMMETRIC 0 AND drawn
                            ELSE -undrawn <> drawn END
                 HAVING count(*) > 0
@@ -71,10 +79,9 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
         )
         UNION ALL
         -- One that has been merged can have a part of another member's entry. merges.sql covers those.
-        SELECT p.user_id, p.id, format('Entry #%s is a part of #%s, but was not posted with it.', p.id, p.part_of_id)
-        FROM withdraw p LEFT JOIN ledger.linked_withdraw(p.user_id, p.part_of_id) whole ON true
-        WHERE p.part_of_id IS NOT NULL AND ledger.is_in_scope(p.id, p_after)
-            AND whole.created_at IS DISTINCT FROM p.created_at AND NOT ledger.has_merges(p.user_id)
+        SELECT user_id, id, format('Entry #%s is a part of #%s, but was not posted with it.', id, part_of_id)
+        FROM stray_parts
+        WHERE user_id IN (SELECT user_id FROM stray_parts GROUP BY user_id HAVING NOT ledger.has_merges(min(user_id)))
     )
     SELECT * FROM faults WHERE problem IS NOT NULL
 $$;
