@@ -36,3 +36,14 @@ LANGUAGE plpgsql AS $$
 BEGIN
     UPDATE ledger.member m SET name = m.name WHERE m.user_id = p_user AND m.name <> m.name;
 END $$;
+
+-- A write that runs on the coordinator reaches the shards as the ledger's owner, and Citus cannot let
+-- another role use the same shards in that transaction.
+CREATE OR REPLACE FUNCTION ledger_cluster.require_owner_for_merges() RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    IF current_user <> (SELECT pg_get_userbyid(proowner) FROM pg_proc WHERE oid = 'ledger.merge'::regproc) THEN
+        RAISE 'On a cluster, merging members, and correcting or importing for merged ones, needs the '
+            'DATABASE_URL of the ledger''s owner. Nothing was posted.'
+            USING ERRCODE = 'PB410', CONSTRAINT = 'needs_owner';
+    END IF;
+END $$;

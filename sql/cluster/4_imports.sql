@@ -52,6 +52,7 @@ BEGIN
         GROUP BY CASE WHEN trimmed <> ALL (merged) THEN get_shard_id_for_distribution_column('ledger.member', trimmed) END
     LOOP
         IF any_member = ANY (merged) THEN
+            PERFORM ledger_cluster.require_owner_for_merges();
             outcomes := ledger_cluster.post_rows_here(rows, p_actor);
         ELSE
             PERFORM ledger_cluster.enlist_node_of(any_member);

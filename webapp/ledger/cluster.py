@@ -50,6 +50,10 @@ def call_on_members_node(
 def call_on_coordinator(
     connection: Connection, function: str, member: str, **arguments: object
 ) -> dict[str, Any]:
+    # Outside a transaction, only the call touches the shards. A lock needs no owner's rights.
+    is_idle = connection.info.transaction_status == TransactionStatus.IDLE
+    if function == "merge" or not (is_idle or function == "lock_member"):
+        connection.execute("SELECT ledger_cluster.require_owner_for_merges()")
     query = f"SELECT * FROM ledger.{function}(p_user => %(user)s{_named(arguments)})"
     with connection.transaction(), connection.cursor(row_factory=dict_row) as cursor:
         return cursor.execute(query, {**arguments, "user": member}).fetchall()[0]

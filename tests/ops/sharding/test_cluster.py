@@ -14,6 +14,7 @@ import pytest
 from tests.helpers import cluster
 from tests.helpers.books import Books
 from tests.helpers.cluster import node_of
+from tests.helpers.roles import database_role
 from webapp.database.audit.record import Action, record
 from webapp.database.connection import connect, fetch_value
 from webapp.database.roles import Access, RoleError, grant_access
@@ -277,6 +278,40 @@ def test_a_worker_added_later_takes_members_over_and_is_missed_when_it_is_down(
     ):
         with pytest.raises(psycopg.Error, match=str(port)):
             needs_it()
+
+
+def members_on_two_nodes(books):
+    first, *others = (books.of(f"M{number}") for number in range(20))
+    home = node_of(books.connection, first.member)
+    return first, next(one for one in others if node_of(books.connection, one.member) != home)
+
+
+def test_an_import_follows_a_merge_across_nodes(books, pointbook, tmp_path):
+    old, survivor = members_on_two_nodes(books)
+    old.grant(100), survivor.grant(10)
+    old.merge(survivor)
+    rows = [f"{old.member},grant,5", f"{survivor.member},spend,112", "other,grant,1"]
+    (file := tmp_path / "rows.csv").write_text("\n".join(["member,type,points", *rows]))
+    assert pointbook("import", file).exit_code == 0
+    assert (old.balance(), books.violations()) == (3, {})
+
+
+def test_the_apps_role_can_spend_for_a_merged_member_and_is_told_what_it_cannot(
+    books, database_url
+):
+    old, survivor = members_on_two_nodes(books)
+    old.grant(100), survivor.grant(10), books.of("other").grant(1)
+    old.merge(survivor)
+    with database_role(database_url) as role:
+        grant_access(books.connection, role.name, Access.APP)
+        with connect(role.at(database_url)) as connection:
+            app = Books(connection, old.member)
+            spend = app.spend(105)
+            assert spend.balance == 5
+            with pytest.raises(RefusalError, match="ledger's owner"), connection.transaction():
+                app.cancel(spend)
+            with pytest.raises(RefusalError, match="ledger's owner"):
+                app.of("other").merge(app)
 
 
 def test_a_role_that_only_the_coordinator_has_is_refused_with_the_remedy(connection):
