@@ -82,6 +82,14 @@ def test_requests_that_conflict_are_flagged(books, support, lead):
     ]
 
 
+def test_a_merge_conflicts_with_a_request_for_the_member_who_stays(books, support, lead):
+    for member in ("M1", "M2"):
+        books.of(member).grant(1)
+    ask(support, "M2/goodwill", points="2000")
+    lead.get("/members/M1/merge?into=M2").submit("Confirm", reason="Other")
+    assert flags(lead) == [["Same member"], ["Same member"]]
+
+
 def test_a_changed_effect_a_twin_import_and_a_departed_requester_are_flagged(
     books, connection, support, lead, dry_run
 ):

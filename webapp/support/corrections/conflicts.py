@@ -8,6 +8,7 @@ from webapp.database.connection import Connection, fetch_all
 from webapp.database.timeouts import TIMEOUT_ERRORS
 from webapp.formatting import show_count
 from webapp.ledger.refusals import RefusalError
+from webapp.ledger.standing import account_ids
 from webapp.support.corrections.effects import preview
 from webapp.support.corrections.records import Record
 
@@ -20,7 +21,9 @@ _OTHERS = """
                WHERE status = 'posted'
                    AND coalesce(decided_at >= %(asked_at)s, id > %(id)s)
            ) AS posted_since
-    FROM office.correction WHERE user_id = %(member)s AND id <> %(id)s
+    FROM office.correction
+    WHERE id <> %(id)s
+        AND (user_id = ANY (%(ids)s) OR (status = 'waiting' AND into_user_id = ANY (%(ids)s)))
 """
 
 
@@ -38,9 +41,12 @@ class _Others:
 
 
 def with_other_corrections(connection: Connection, request: Record) -> Iterator[Conflict]:
-    """Two people may be settling one dispute."""
+    """Two people may be settling one dispute. A merge concerns both of its members."""
+    correction = request.correction
+    members = filter(None, (correction.member, correction.into))
+    ids = [one for member in members for one in account_ids(connection, member)]
     wanted = {"id": request.id, "asked_at": request.requested_at}
-    wanted |= {"member": request.correction.member, "target": request.correction.target_id}
+    wanted |= {"ids": ids, "target": correction.target_id}
     [others] = fetch_all(connection, _Others, _OTHERS, wanted)
     if others.same_entry:
         count = show_count(others.same_entry, "other waiting request")
