@@ -30,7 +30,7 @@ def workbook(*sheets):
         "A\nB\t1,500",
         "A;\nB;1,500",
         'A\n"B","1,500"',
-        "name,Customer ID,points\nAnn,A,\nBob,B,1500",
+        "name,Customer ID,points\nAnn; Jr,A,\nBob,B,1500",
         "sep=|\nmember|points\nA\nB|1500",
         "会員番号,ポイント\nA,\nB,１５００".encode("cp932"),
         "A\nB\t1500".encode("utf-16"),
@@ -55,7 +55,7 @@ def test_a_column_of_balances_is_not_what_to_give():
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("A,1,500", "more than an id and points"),
+        ("A,1,500", "too many cells"),
         ("A,1.5", "whole number"),
         ("A,0", "whole number"),
         ("A,-5", "whole number"),
@@ -66,8 +66,9 @@ def test_a_column_of_balances_is_not_what_to_give():
         ("x" * 129, "longer than 128"),
     ],
 )
-def test_a_line_in_doubt_is_reported_and_the_others_are_read(line, cause):
-    first, problem = read(f"B,5\n{line}\n")
+@pytest.mark.parametrize("header", ["", "member,points\n"])
+def test_a_line_in_doubt_is_reported_and_the_others_are_read(header, line, cause):
+    first, problem = read(f"{header}B,5\n{line}\n")
     assert first == ("B", 5)
     assert cause in problem
 

@@ -49,7 +49,8 @@ def test_a_job_whose_session_dies_is_resumed_and_doubles_nothing(
     jobs, members, after_posting, connection, database_url
 ):
     def kill(session, _job):
-        connection.execute("SELECT pg_terminate_backend(%s, 5000)", [session.info.backend_pid])
+        query = "SELECT pg_terminate_backend(%s::integer, 5000::bigint)"
+        connection.execute(query, [session.info.backend_pid])
 
     after_posting("B", kill)
     job = jobs.preview_list("A\nB\nC", 10)

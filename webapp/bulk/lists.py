@@ -1,8 +1,8 @@
 """Reading a pasted or uploaded list of members. A line in doubt is reported, never guessed."""
 
 import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import IO
 from webapp.importing import columns, decoding, delimited, table_reader, vocabulary, workbook
 from webapp.importing.archives import Readable, content_of
 from webapp.importing.cells import Cells
-from webapp.importing.choices import FileError, Sheet, TextFormat
+from webapp.importing.choices import ChoiceNeededError, FileError, Sheet, TextFormat
 from webapp.importing.limits import HEADER_SEARCH_ROWS, MEGABYTE
 from webapp.importing.outcome import printable
 from webapp.importing.uploads.content import scratch_folder
@@ -23,7 +23,7 @@ from webapp.spreadsheets import unescape
 MAX_LINES = 250_000
 MAX_BYTES = 20 * MEGABYTE
 
-# In order: a comma may also stand inside a number. Not a pipe, which ids often have.
+# The first wins a tie, since a comma may stand inside a number. Not a pipe, which ids often have.
 _DELIMITERS = "\t;,"
 # What a member holds is not what they are to be given.
 _NOT_AMOUNTS = {*vocabulary.BALANCE_TITLES, *vocabulary.RUNNING_BALANCE_TITLES}
@@ -39,6 +39,16 @@ class Line:
     written: str | None = None
 
 
+@dataclass(frozen=True)
+class _Columns:
+    # Of the member and, if there are any, the points.
+    places: Mapping[str, int]
+    count: int
+
+
+_UNTITLED = _Columns({"member": 0, "points": 1}, 2)
+
+
 @contextmanager
 def read_list(stream: IO[bytes]) -> Iterator[Iterator[Line]]:
     """The lines of a text or a workbook. A list that cannot be read at all is refused."""
@@ -49,7 +59,10 @@ def read_list(stream: IO[bytes]) -> Iterator[Iterator[Line]]:
         try:
             yield _lines(path)
         except FileError as error:
-            raise RefusalError("invalid_list", f"The list cannot be read. {error}") from None
+            # An import would ask. Here, nobody can answer.
+            advice = " Save the list alone, as UTF-8 CSV." * isinstance(error, ChoiceNeededError)
+            message = f"The list cannot be read. {error}{advice}"
+            raise RefusalError("invalid_list", message) from None
 
 
 def _lines(path: Path) -> Iterator[Line]:
@@ -61,11 +74,12 @@ def _lines(path: Path) -> Iterator[Line]:
         content, container.encoding
     ):
         next(records, None)
-    places: dict[str, int] | None = None
+    layout = _UNTITLED
     for count, (number, cells) in enumerate(records):
-        if count == 0 and (places := _titled_columns(cells)):
-            continue
-        yield _line(number, cells, places)
+        if count == 0 and (titled := _titled_columns(cells)):
+            layout = titled
+        else:
+            yield _line(number, cells, layout)
 
 
 def _container(content: Readable) -> TextFormat | Sheet:
@@ -78,13 +92,16 @@ def _container(content: Readable) -> TextFormat | Sheet:
     encoding = decoding.detect_encoding(content)
     if declared := delimited.declared_delimiter(content, encoding):
         return TextFormat(encoding, declared)
-    for delimiter in _DELIMITERS:
-        text = TextFormat(encoding, delimiter)
+    formats = [TextFormat(encoding, delimiter) for delimiter in _DELIMITERS]
+    return max(formats, key=lambda text: _count_split_rows(content, text))
+
+
+def _count_split_rows(content: Readable, text: TextFormat) -> int:
+    try:
+        return sum(len(cells) > 1 for cells in _first_rows(content, text))
+    except FileError:
         # Quotes look misplaced under the wrong delimiter.
-        with suppress(FileError):
-            if any(len(cells) > 1 for cells in _first_rows(content, text)):
-                break
-    return text
+        return -1
 
 
 def _first_rows(content: Readable, container: TextFormat | Sheet) -> list[list[str]]:
@@ -92,22 +109,24 @@ def _first_rows(content: Readable, container: TextFormat | Sheet) -> list[list[s
         return [cells for _, cells in islice(records, HEADER_SEARCH_ROWS)]
 
 
-def _titled_columns(titles: Sequence[str]) -> dict[str, int] | None:
+def _titled_columns(titles: Sequence[str]) -> _Columns | None:
     """Where the member and the points are, if this row is a header."""
     amounts = ["" if columns.title_word(title) in _NOT_AMOUNTS else title for title in titles]
     places = columns.match_header(1, amounts, {}).places
     if "member" not in places:
         return None
-    return {field: places[field] for field in ("member", "points") if field in places}
+    wanted = {field: places[field] for field in ("member", "points") if field in places}
+    return _Columns(wanted, len(titles))
 
 
-def _line(number: int, row: Sequence[str], places: dict[str, int] | None) -> Line:
-    at = places or {"member": 0, "points": 1}
-    cells = Cells({field: unescape(row[place]) for field, place in at.items() if place < len(row)})
+def _line(number: int, row: Sequence[str], layout: _Columns) -> Line:
+    cells = Cells(
+        {field: unescape(row[at]) for field, at in layout.places.items() if at < len(row)}
+    )
     member, points = trim_member_id(cells.identifier("member") or ""), None
     cells.reject_failed_formulas()
-    if places is None and any(row[2:]):
-        cells.reject("member", "This has more than an id and points. Give each member a line.")
+    if any(row[layout.count :]):
+        cells.reject("member", "This has too many cells. Give one id, and points with no comma.")
     elif not member:
         cells.reject("member", "This has no member id.")
     elif cells["points"]:
@@ -116,6 +135,6 @@ def _line(number: int, row: Sequence[str], places: dict[str, int] | None) -> Lin
         except RefusalError:
             cells.reject("points", f"Points must be a whole number from 1 to {MAX_POINTS:,}.")
     if cells.faults:
-        shown = row if places is None else cells.texts.values()
+        shown = row if layout is _UNTITLED else cells.texts.values()
         return Line(number, "", None, cells.faults[0].cause, printable(", ".join(shown)))
     return Line(number, member, points)

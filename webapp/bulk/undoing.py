@@ -13,23 +13,20 @@ from webapp.importing import forgetting, history
 from webapp.ledger import operations
 from webapp.ledger.refusals import RefusalError
 
+_STANDS = """NOT EXISTS (
+    SELECT FROM ledger.withdraw undo
+    LEFT JOIN ledger.withdraw redo ON redo.user_id = undo.user_id AND redo.undoes_id = undo.id
+    WHERE undo.user_id = e.user_id AND undo.undoes_id = e.id AND redo.id IS NULL
+)"""
 # Each member's newest first. Rows that came with another entry are undone with that one.
-_ENTRIES = """
-    SELECT e.user_id, e.id, e.kind, e.points
-    FROM (
-        SELECT user_id, id, kind::text, amount AS points FROM ledger.all_deposit
-        WHERE actor = %(actor)s AND kind = 'grant'
-        UNION ALL
-        SELECT user_id, id, kind::text, abs(amount + coalesce(shortfall, 0)) FROM ledger.withdraw
-        WHERE actor = %(actor)s AND coalesce(part_of_id, id) = id AND caused_by_id IS NULL
-            AND kind NOT IN ('transfer', 'transfer_back')
-    ) e
-    WHERE NOT EXISTS (
-        SELECT FROM ledger.withdraw undo
-        LEFT JOIN ledger.withdraw redo ON (redo.user_id, redo.undoes_id) = (undo.user_id, undo.id)
-        WHERE (undo.user_id, undo.undoes_id) = (e.user_id, e.id) AND redo.id IS NULL
-    )
-    ORDER BY e.user_id, e.id DESC
+_ENTRIES = f"""
+    SELECT user_id, id, kind::text, amount FROM ledger.all_deposit e
+    WHERE actor = %(actor)s AND kind = 'grant' AND {_STANDS}
+    UNION ALL
+    SELECT user_id, id, kind::text, abs(amount + coalesce(shortfall, 0)) FROM ledger.withdraw e
+    WHERE actor = %(actor)s AND coalesce(part_of_id, id) = id AND caused_by_id IS NULL
+        AND kind NOT IN ('transfer', 'transfer_back') AND {_STANDS}
+    ORDER BY user_id, id DESC
 """
 _UNDO_OF = """
     SELECT coalesce(part_of_id, id) FROM ledger.withdraw

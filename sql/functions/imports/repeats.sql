@@ -77,14 +77,14 @@ DECLARE
     ids text[] := ledger.account_ids(p_user);
 BEGIN
     IF p_points < 0 THEN
-        RETURN EXISTS (
-            SELECT FROM ledger.withdraw w
+        RETURN (
+            SELECT count(*) > 0 FROM ledger.withdraw w
             WHERE w.user_id = ANY (ids) AND w.actor = posted_by AND w.kind = 'spend' AND w.amount = -p_points
                 AND coalesce(w.created_at = p_at, true) AND w.cancelled_at IS NULL
         );
     END IF;
-    RETURN EXISTS (
-        SELECT FROM ledger.deposit d
+    RETURN (
+        SELECT count(*) > 0 FROM ledger.deposit d
         WHERE d.user_id = ANY (ids) AND d.actor = posted_by AND d.amount = p_points
             AND coalesce(d.created_at = p_at, true) AND d.expiration_date >= today
             AND NOT EXISTS (

@@ -101,8 +101,9 @@ BEGIN
         RETURN false;
     END IF;
     ids := ledger.account_ids(p_user);
-    RETURN EXISTS (
-        SELECT FROM ledger.withdraw w
+    -- Citus fails on an EXISTS that spans shards.
+    RETURN (
+        SELECT count(*) > 0 FROM ledger.withdraw w
         WHERE w.user_id = ANY (ids) AND w.undoes_id IS NOT NULL AND starts_with(w.actor, 'bulk:')
             AND w.created_at > p_at AND w.created_at <= barrier
     );

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from typing import IO, Any, ClassVar
 
 from flask import request
-from wtforms import FileField, HiddenField, SelectChoice, SelectField, TextAreaField
-from wtforms.validators import InputRequired, Length
+from wtforms import FileField, SelectChoice, SelectField, TextAreaField
+from wtforms.validators import InputRequired
 
 from webapp.bulk.jobs import Kind, Terms
-from webapp.ledger.references import generate_reference
 from webapp.ledger.refusals import RefusalError
-from webapp.web.fields import DayField, ParagraphField, PointsField
+from webapp.web.fields import DayField, ParagraphField, PointsField, once_field
 from webapp.web.forms import PostedForm
 
 
@@ -25,11 +24,7 @@ class JobForm(PostedForm):
     note = ParagraphField(
         "Note", max_length=2000, description="For staff only. Leave personal details out."
     )
-    # Made when the form is first shown, so that sending it twice makes one job.
-    once = HiddenField(
-        validators=[Length(1, 128, "The form was incomplete. Send it again.")],
-        default=generate_reference,
-    )
+    once = once_field()
 
     def __init__(self, reasons: Sequence[str], **options: Any) -> None:
         super().__init__(**options)
