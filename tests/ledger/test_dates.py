@@ -39,6 +39,36 @@ def test_only_expired_points_are_restored_and_not_into_the_past(books):
         books.restore(grant, "2025-04-09")
 
 
+def test_points_that_grace_has_replaced_are_not_restored_as_well(books):
+    grant = books.grant(100, "2025-03-31")
+    spend = books.spend(60)
+    cancellation = books.on("2025-04-05").cancel(spend, grace_days=30)
+    assert books.restore(grant, "2025-06-30").balance == 100
+    with refused(books, "nothing_to_restore"):
+        books.restore(grant, "2025-06-30")
+    assert books.undo(cancellation).balance == 40
+
+
+def test_points_that_grace_has_replaced_do_not_move_back_to_a_valid_date(books):
+    shortening = books.shorten(books.grant(100, "2025-12-31"), "2025-03-31")
+    spend = books.spend(60)
+    books.on("2025-04-05").cancel(spend, grace_days=30)
+    assert books.undo(shortening).balance == 100
+
+
+def test_restored_points_do_not_pay_a_shortfall_that_was_for_spent_ones(books):
+    grant = books.grant(100, "2025-03-31")
+    first = books.spend(70)
+    books.extend(grant, "2025-12-31")
+    books.cancel(first)
+    second = books.on("2025-04-05").spend(30)
+    assert books.revoke(grant).shortfall == 30
+    assert (books.restore(grant, "2025-06-30").balance, books.shortfall(grant)) == (70, 30)
+    refund = books.cancel(second)
+    books.spend(5)
+    assert (books.undo(refund).balance, books.shortfall(grant)) == (65, 30)
+
+
 def test_a_shortened_grant_keeps_the_balance_and_expires_on_its_new_date(books):
     grant = books.grant(100, "2054-03-31")
     before = books.report("2025-03-01", "2025-03-01")

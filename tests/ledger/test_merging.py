@@ -124,6 +124,48 @@ def test_a_merge_is_not_undone_past_a_later_merge_or_a_freeze(books, pair):
         pair.x.undo(first)
 
 
+def test_an_unmerge_is_undone_into_whoever_is_the_survivor_by_then(books, pair):
+    unmerge = pair.x.undo(pair.x.merge(pair.y))
+    books.of("Z").grant(1)
+    pair.y.merge(books.of("Z"))
+    assert pair.x.undo(unmerge).balance == 91
+
+
+def test_an_undo_replays_with_its_first_balance_through_the_survivor(pair):
+    first = pair.x.undo(pair.s1, reference="u1")
+    pair.x.merge(pair.y)
+    assert vars(pair.y.undo(pair.s1, reference="u1")) == vars(first) | {"replayed": True}
+
+
+def test_points_that_a_correction_fetched_go_back_to_where_the_survivor_had_them(pair):
+    pair.x.merge(pair.y)
+    refund = pair.y.cancel(pair.y.spend(10))
+    pair.x.undo(pair.x.extend(pair.a, "2025-09-30"))
+    assert pair.y.undo(refund).balance == 80
+
+
+def test_a_move_is_not_undone_after_the_survivor_has_moved_its_points_again(pair):
+    first = pair.x.extend(pair.a, "2025-07-31")
+    pair.x.merge(pair.y)
+    spend = pair.y.spend(10)
+    second = pair.y.extend_all("2025-09-30")
+    pair.y.cancel(spend)
+    with refused(pair.x, "undo_blocked", f"extension #{second.id}"):
+        pair.x.undo(first)
+
+
+def test_an_unmerge_that_parted_the_points_is_named(pair):
+    x, y = pair.x, pair.y
+    x.cancel(pair.s1)
+    merged = x.merge(y)
+    spend, extended = y.spend(10), y.extend_all("2026-01-31")
+    unmerge = x.undo(merged)
+    y.cancel(spend)
+    for member, undone in ((x, pair.a), (y, extended)):
+        with refused(x, "undo_blocked", f"unmerge #{unmerge.id}"):
+            member.undo(undone)
+
+
 def test_impossible_merges_are_refused(books, pair):
     x, y = pair.x, pair.y
     with refused(books, "same_member"):

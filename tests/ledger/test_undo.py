@@ -197,6 +197,92 @@ def test_a_later_move_blocks_the_undo_of_a_move(books):
     assert books.buckets() == {"2025-03-31": 100}
 
 
+def test_a_spend_that_was_cancelled_and_posted_again_is_named(books):
+    grant = books.grant(100)
+    again = books.undo(books.cancel(books.spend(60)))
+    assert blockers(books, grant) == [again.id]
+
+
+def test_an_undos_spend_can_be_cancelled_whole_though_it_has_parts(books):
+    books.grant(100)
+    spend = books.spend(80)
+    books.undo(books.cancel(spend, 30))
+    again = books.undo(books.cancel(spend))
+    assert books.cancel(again).returned == again.points == 80
+
+
+def test_the_last_points_drawn_pay_the_shortfall_after_an_undone_cancellation_too(books):
+    grant = books.grant(100, "2025-03-31")
+    first = books.spend(50)
+    books.extend(grant, "2025-12-31")
+    books.cancel(first)
+    spend = books.spend(100)
+    books.revoke(grant, 50)
+    books.undo(books.cancel(spend, 50))
+    books.cancel(spend)
+    assert books.buckets() == {"2025-03-31": 50}
+
+
+def test_a_cancellation_takes_back_a_payment_that_was_returned_and_made_again(books):
+    grant = books.grant(100)
+    spend = books.spend(60)
+    revocation = books.revoke(grant)
+    cancellation = books.cancel(spend)
+    books.undo(books.undo(revocation))
+    assert (books.undo(cancellation).balance, books.shortfall(grant)) == (0, 60)
+
+
+def test_an_undone_extension_does_not_keep_its_grant_revocable(books):
+    grant = books.grant(100, "2025-03-31")
+    books.spend(60)
+    books.undo(books.extend(grant, "2025-12-31"))
+    with refused(books.on("2025-04-10"), "grant_expired", "31 Mar 2025"):
+        books.revoke(grant)
+
+
+def test_a_later_move_that_was_undone_is_not_in_the_way_though_points_were_spent(books):
+    first = books.extend(books.grant(100, "2025-03-31"), "2025-06-30")
+    second = books.extend(entry(first.new_grant_id), "2025-12-31")
+    books.spend(10)
+    books.undo(second)
+    assert books.undo(first).points == 90
+
+
+def test_a_freeze_can_be_undone_after_its_unfreeze_was(books):
+    books.grant(100)
+    freeze = books.freeze()
+    books.undo(books.unfreeze())
+    books.undo(freeze)
+    assert books.spend(1).balance == 99
+
+
+def test_a_grant_is_not_undone_while_grace_stands_in_for_its_points(books):
+    grant = books.grant(100, "2025-03-31")
+    spend = books.spend(60)
+    cancellation = books.on("2025-04-05").cancel(spend, grace_days=30)
+    assert blockers(books, grant) == [cancellation.id]
+    books.undo(entry(cancellation.grace_grant_id))
+    assert books.undo(grant).points == 100
+
+
+def test_revoked_grace_blocks_the_undo_of_its_cancellation(books):
+    """Otherwise undoing the revocation would give grace for a spend that stands."""
+    books.grant(100, "2025-03-31")
+    spend = books.spend(60)
+    cancellation = books.on("2025-04-05").cancel(spend, grace_days=30)
+    revocation = books.revoke(entry(cancellation.grace_grant_id))
+    assert blockers(books, cancellation) == [revocation.id]
+
+
+def test_grace_does_not_come_back_for_points_that_would_now_pay_a_shortfall(books):
+    grant = books.grant(100, "2025-03-31")
+    spend = books.spend(60)
+    books.extend(grant, "2025-12-31")
+    again = books.on("2025-04-05").undo(books.cancel(spend, grace_days=30))
+    revocation = books.revoke(grant)
+    assert blockers(books, again) == [revocation.id]
+
+
 def test_another_members_entry_is_unknown(books):
     books.grant(1)
     theirs = books.of("M2").grant(100)

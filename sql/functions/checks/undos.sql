@@ -52,7 +52,8 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
             WHEN ((e.created_at, e.id) < (u.created_at, u.id)) IS NOT TRUE THEN
                 format('Entry #%s undoes #%s, which is not an earlier withdraw of this member.', u.id, u.undoes_id)
             WHEN u.kind::text IS DISTINCT FROM ledger.undoing_kind(e.kind::text)
-                OR u.other_user_id IS DISTINCT FROM e.other_user_id THEN
+                -- A merge goes to whoever is the other member's survivor by then.
+                OR u.kind <> 'merge' AND u.other_user_id IS DISTINCT FROM e.other_user_id THEN
                 format('Entry #%s is not of the kind that undoes #%s.', u.id, e.id)
             WHEN NOT is_payment AND EXISTS (
                 SELECT FROM withdraw o WHERE (o.user_id, o.undoes_id) = (u.user_id, e.id) AND o.id < u.id

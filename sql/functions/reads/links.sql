@@ -54,6 +54,12 @@ LANGUAGE sql STABLE AS $$
     SELECT coalesce(sum(shortfall), 0)::bigint FROM ledger.revocations_of(p_user, p_original_id)
 $$;
 
+-- What an original grant's revocations have asked for, whether they took it or not.
+CREATE OR REPLACE FUNCTION ledger.asked_back(p_user text, p_original_id bigint) RETURNS bigint
+LANGUAGE sql STABLE AS $$
+    SELECT coalesce(sum(amount + shortfall), 0)::bigint FROM ledger.revocations_of(p_user, p_original_id)
+$$;
+
 -- A withdraw, and then the others that its call posted.
 CREATE OR REPLACE FUNCTION ledger.with_parts(p_entry ledger.withdraw) RETURNS SETOF ledger.withdraw
 LANGUAGE plpgsql STABLE AS $$
@@ -84,9 +90,20 @@ BEGIN
     SELECT * FROM line;
 END $$;
 
+-- All that a cancellation of the spend can reach: the same for each of its parts, which an undo's can have.
+CREATE OR REPLACE FUNCTION ledger.whole_spend_and_refunds(p_user text, p_spend_id bigint)
+RETURNS SETOF ledger.withdraw LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    spend_ids bigint[] := p_spend_id || ARRAY(
+        SELECT w.id FROM ledger.withdraw w WHERE w.user_id = p_user AND w.part_of_id = p_spend_id AND w.kind = 'spend'
+    );
+BEGIN
+    RETURN QUERY SELECT w.* FROM unnest(spend_ids) spend_id, ledger.spend_and_refunds(p_user, spend_id) w;
+END $$;
+
 CREATE OR REPLACE FUNCTION ledger.cancellable(p_user text, p_spend_id bigint) RETURNS bigint
 LANGUAGE sql STABLE AS $$
-    SELECT coalesce(sum(amount), 0)::bigint FROM ledger.spend_and_refunds(p_user, p_spend_id)
+    SELECT coalesce(sum(amount), 0)::bigint FROM ledger.whole_spend_and_refunds(p_user, p_spend_id)
 $$;
 
 -- What a withdraw took from each grant, or (negative) gave back to it.
@@ -95,6 +112,31 @@ RETURNS SETOF ledger.deposit_withdraw LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN QUERY SELECT * FROM ledger.all_deposit_withdraw a
     WHERE a.user_id = p_user AND a.withdraw_id = p_withdraw_id ORDER BY a.expiration_date, a.deposit_id;
+END $$;
+
+-- How many of an expired grant's points the member has had again as grace, and has not lost since.
+-- They stay where they lapsed: a restore would give them twice.
+CREATE OR REPLACE FUNCTION ledger.replaced_by_grace(p_grant ledger.deposit) RETURNS bigint
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    holder text := p_grant.user_id;
+    cancellation_id bigint;
+    grace ledger.deposit;
+    points bigint := 0;
+BEGIN
+    FOR cancellation_id IN
+        SELECT a.withdraw_id FROM ledger.all_deposit_withdraw a
+        WHERE a.user_id = holder AND (a.expiration_date, a.deposit_id) = (p_grant.expiration_date, p_grant.id)
+            AND a.amount < 0 AND a.business_date > a.expiration_date
+    LOOP
+        grace := ledger.grant_made_by(holder, cancellation_id);
+        CONTINUE WHEN grace.id IS NULL;
+        points := points + least(
+            (SELECT r.lapsed FROM ledger.returns_of(holder, cancellation_id) r WHERE r.grant_id = p_grant.id),
+            grace.amount - ledger.asked_back(holder, grace.id)
+        );
+    END LOOP;
+    RETURN points;
 END $$;
 
 -- The balance that a call left p_user's account with. p_entry is the withdraw that it answered with.

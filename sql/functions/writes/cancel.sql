@@ -114,9 +114,10 @@ DECLARE
 BEGIN
     FOR share IN
         WITH entries AS MATERIALIZED (
-            SELECT * FROM ledger.spend_and_refunds(p_user, p_spend_id)
+            SELECT * FROM ledger.whole_spend_and_refunds(p_user, p_spend_id)
         ), standing AS (
             SELECT coalesce(w.reverses_id, w.id) AS spend_id, sum(a.amount) AS points,
+                   dense_rank() OVER (ORDER BY a.expiration_date DESC, a.deposit_id DESC) AS turn,
                    sum(sum(a.amount)) OVER (
                        ORDER BY a.expiration_date DESC, a.deposit_id DESC, coalesce(w.reverses_id, w.id) DESC
                    ) - sum(a.amount) AS ahead
@@ -126,7 +127,9 @@ BEGIN
         SELECT spend_id, s.amount AS spent, (s.amount - sum(points))::bigint AS cancelled,
                sum(least(points, greatest(p_points - ahead, 0)))::bigint AS points
         FROM standing JOIN entries s ON s.id = spend_id
-        GROUP BY spend_id, s.amount ORDER BY spend_id
+        GROUP BY spend_id, s.amount
+        -- The points that come back first are the ones that pay a shortfall.
+        ORDER BY min(turn) FILTER (WHERE points > 0), max(turn) FILTER (WHERE points > 0), spend_id DESC
     LOOP
         CONTINUE WHEN share.points = 0;
         reversal := ledger.next_draft(p_entry);
@@ -151,7 +154,7 @@ DECLARE
 BEGIN
     SELECT -sum(w.amount) FILTER (WHERE p_reversal.id IN (w.id, w.part_of_id)) AS points,
            sum(w.amount) FILTER (WHERE coalesce(w.part_of_id, w.id) <= p_reversal.id) AS left_after
-    INTO earlier FROM ledger.spend_and_refunds(p_reversal.user_id, p_spend_id) w;
+    INTO earlier FROM ledger.whole_spend_and_refunds(p_reversal.user_id, p_spend_id) w;
     IF earlier.points IS NULL OR p_reversal.undoes_id IS NOT NULL
         OR p_reversal.grace_days IS DISTINCT FROM p_grace_days
         -- "All that is left" is the same request only if the first one left nothing.
@@ -201,9 +204,9 @@ BEGIN
                    ELSE ledger.holder_of(ledger.account_ids(account.user_id), p_spend_id) END;
 
     SELECT s.kind, s.amount, s.cancelled_at,
-           EXISTS (
+           s.undoes_id IS NOT NULL OR EXISTS (
                SELECT FROM ledger.withdraw w WHERE w.user_id = holder AND w.reverses_id = p_spend_id
-           ) AS has_cancellations,
+           ) AS has_links,
            EXISTS (
                SELECT FROM ledger.withdraw w
                WHERE w.user_id = holder AND w.reference = p_reference AND w.kind = 'cancellation'
@@ -228,13 +231,13 @@ BEGIN
         PERFORM ledger.require_same_cancellation(reversal, p_spend_id, points, days_of_grace, p_at);
         balance := ledger.balance_left_by(reversal, holder);
     ELSE
-        cancellable := CASE WHEN spend.has_cancellations THEN ledger.cancellable(holder, p_spend_id)
+        cancellable := CASE WHEN spend.has_links THEN ledger.cancellable(holder, p_spend_id)
                             ELSE spend.amount END;
         points := coalesce(points, cancellable);
         IF cancellable = 0 THEN
             PERFORM ledger.refuse(
                 'already_cancelled', 'This spend was already cancelled, on %s.', ledger.show(max(w.business_date))
-            ) FROM ledger.spend_and_refunds(holder, p_spend_id) w;
+            ) FROM ledger.whole_spend_and_refunds(holder, p_spend_id) w;
         ELSIF points > cancellable THEN
             PERFORM ledger.refuse(
                 'cancel_exceeds_spend', 'Cannot cancel %s points: only %s of this spend can still be cancelled.',
@@ -244,7 +247,7 @@ BEGIN
 
         reversal := ledger.draft(account, p_reference, p_actor, p_reason, p_note, p_at);
         -- The usual case is one row, and needs no recount.
-        IF NOT spend.has_cancellations AND account.relatives IS NULL THEN
+        IF NOT spend.has_links AND account.relatives IS NULL THEN
             reversal.kind := 'cancellation';
             reversal.amount := -points;
             reversal.reverses_id := p_spend_id;

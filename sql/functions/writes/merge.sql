@@ -137,7 +137,7 @@ BEGIN
     LOOP
         PERFORM ledger.transfer(
             entry, source, source.remaining, entry.user_id,
-            p_back => source.other_user_id IS NOT DISTINCT FROM entry.user_id
+            CASE WHEN source.other_user_id = entry.user_id THEN ledger.sent_from(source) END
         );
     END LOOP;
     RETURN entry;

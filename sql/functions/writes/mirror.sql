@@ -15,7 +15,7 @@ BEGIN
     FOR drawn IN SELECT * FROM ledger.draws_of(p_row.user_id, p_row.id) WHERE amount < 0 LOOP
         source := ledger.recall(p_entry, ledger.find_grant(drawn.user_id, drawn.deposit_id), -drawn.amount);
         IF source.remaining < -drawn.amount THEN
-            PERFORM ledger.refuse_points_gone(p_entry, source, p_target.created_at, p_target.id);
+            PERFORM ledger.refuse_points_gone(p_entry, p_target, ARRAY[source]);
         END IF;
     END LOOP;
     posted.undoes_id := p_row.id;
@@ -52,6 +52,22 @@ BEGIN
     RETURN points;
 END $$;
 
+-- A cancellation's payments, with those that were made again after an undo had given them back.
+CREATE OR REPLACE FUNCTION ledger.payments_of(p_user text, p_cancellation_id bigint)
+RETURNS SETOF ledger.withdraw LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    ids bigint[] := ARRAY(
+        SELECT w.id FROM ledger.withdraw w
+        WHERE w.user_id = p_user AND w.deposit_id IS NOT NULL AND w.caused_by_id = p_cancellation_id
+    );
+BEGIN
+    WHILE ids <> '{}' LOOP
+        RETURN QUERY SELECT * FROM ledger.withdraw w
+        WHERE w.user_id = p_user AND w.id = ANY (ids) AND w.kind = 'revocation';
+        ids := ARRAY(SELECT w.id FROM ledger.withdraw w WHERE w.user_id = p_user AND w.undoes_id = ANY (ids));
+    END LOOP;
+END $$;
+
 -- Undoes a cancellation, a revocation or a reinstatement, with all that came with it.
 CREATE OR REPLACE FUNCTION ledger.mirror(p_entry ledger.withdraw, p_target ledger.withdraw)
 RETURNS ledger.withdraw LANGUAGE plpgsql AS $$
@@ -64,15 +80,13 @@ DECLARE
     part ledger.withdraw;
     payment ledger.withdraw;
     grace ledger.deposit;
+    source ledger.deposit;
     original_id bigint;
     overpaid bigint;
 BEGIN
     -- What a cancellation paid towards a shortfall has to be back before it can be spent again.
     FOREACH part IN ARRAY rows LOOP
-        FOR payment IN
-            SELECT * FROM ledger.withdraw w
-            WHERE w.user_id = part.user_id AND w.deposit_id IS NOT NULL AND w.caused_by_id = part.id
-        LOOP
+        FOR payment IN SELECT * FROM ledger.payments_of(part.user_id, part.id) LOOP
             IF ledger.return_payment(p_entry, payment, payment.amount) > 0 THEN
                 originals := originals || payment.deposit_id;
             END IF;
@@ -82,8 +96,20 @@ BEGIN
     FOREACH part IN ARRAY rows LOOP
         p_entry := ledger.mirror_row(p_entry, part, p_target);
         grace := CASE WHEN part.grace_days IS NOT NULL THEN ledger.grant_made_by(part.user_id, part.id) END;
-        IF grace.id IS NOT NULL THEN
-            PERFORM ledger.take_back_grant(p_entry, grace);
+        CONTINUE WHEN grace.id IS NULL;
+        IF (ledger.recall(p_entry, grace, grace.amount)).remaining < grace.amount THEN
+            PERFORM ledger.refuse_points_gone(p_entry, p_target, ARRAY[grace]);
+        END IF;
+        PERFORM ledger.take_back_grant(p_entry, grace);
+    END LOOP;
+
+    -- It must not have made do with points that another cancellation's grace stands in for.
+    FOR source IN
+        SELECT d.* FROM unnest(rows) r, ledger.draws_of(r.user_id, r.id) a, ledger.find_grant(a.user_id, a.deposit_id) d
+        WHERE a.amount < 0
+    LOOP
+        IF source.remaining < ledger.replaced_by_grace(source) THEN
+            PERFORM ledger.refuse_points_gone(p_entry, p_target, ARRAY[source]);
         END IF;
     END LOOP;
 
@@ -114,14 +140,20 @@ DECLARE
     posted ledger.withdraw;
     source ledger.deposit;
 BEGIN
-    IF (SELECT coalesce(sum(remaining), 0) FROM unnest(sources)) <> p_original.amount - (
-        SELECT coalesce(sum(amount + shortfall), 0) FROM ledger.revocations_of(p_original.user_id, p_original.id)
-    ) THEN
-        PERFORM ledger.refuse_undo('points of the grant have been spent', ARRAY(
-            SELECT e FROM ledger.later_entries(p_entry, p_original.id, p_original.created_at, p_original.id) e
-            WHERE e.kind = 'spend'
+    IF (SELECT coalesce(sum(remaining), 0) FROM unnest(sources))
+        <> p_original.amount - ledger.asked_back(p_original.user_id, p_original.id)
+    THEN
+        PERFORM ledger.refuse_undo('points of the grant have been spent, or are another member''s', ledger.in_the_way(
+            p_entry, ARRAY[p_original], p_original.created_at, p_original.id, '{spend}'
         ));
     END IF;
+    FOREACH source IN ARRAY sources LOOP
+        CONTINUE WHEN ledger.replaced_by_grace(source) = 0;
+        PERFORM ledger.refuse_undo('a cancellation has given grace for points of the grant', ARRAY(
+            SELECT e FROM ledger.later_entries(p_entry, p_original.id, p_original.created_at, p_original.id) e
+            WHERE e.kind = 'cancellation' AND e.business_date > source.expiration_date
+        ));
+    END LOOP;
     FOR held IN
         SELECT user_id, sum(remaining)::bigint AS points FROM unnest(sources)
         GROUP BY user_id ORDER BY array_position(holders, user_id)
@@ -142,20 +174,33 @@ END $$;
 CREATE OR REPLACE FUNCTION ledger.undo_spend(p_entry ledger.withdraw, p_target ledger.withdraw)
 RETURNS ledger.withdraw LANGUAGE plpgsql AS $$
 DECLARE
-    spends ledger.withdraw[] := ARRAY(SELECT part FROM ledger.with_parts(p_target) part WHERE part.kind = 'spend');
+    holder text := p_target.user_id;
     graces ledger.withdraw[] := ARRAY(SELECT part FROM ledger.with_parts(p_target) part WHERE part.kind = 'revocation');
+    points bigint := ledger.cancellable(holder, p_target.id);
     part ledger.withdraw;
-    points bigint;
 BEGIN
-    FOREACH part IN ARRAY spends LOOP
-        points := ledger.cancellable(part.user_id, part.id);
-        IF points < part.amount AND cardinality(graces) > 0 THEN
-            PERFORM ledger.refuse_undo('the spend has been cancelled since', ARRAY(
-                SELECT w FROM ledger.spend_and_refunds(part.user_id, part.id) w WHERE w.kind = 'cancellation'
-            ));
-        END IF;
-        p_entry := ledger.cancel_with_parts(p_entry, part.user_id, part.id, points, NULL);
-    END LOOP;
+    IF cardinality(graces) = 0 THEN
+        RETURN ledger.cancel_with_parts(p_entry, holder, p_target.id, points, NULL);
+    ELSIF points < ledger.size_of(p_target) THEN
+        PERFORM ledger.refuse_undo('the spend has been cancelled since', ARRAY(
+            SELECT e FROM ledger.standing(ARRAY(SELECT w FROM ledger.whole_spend_and_refunds(holder, p_target.id) w)) e
+            WHERE e.kind = 'cancellation'
+        ));
+    END IF;
+    p_entry := ledger.cancel_with_parts(p_entry, holder, p_target.id, points, NULL);
+    -- Points that pay a shortfall earn no grace.
+    IF (SELECT sum(amount) FROM unnest(graces)) > (
+        SELECT sum(r.lapsed) FROM ledger.with_parts(p_entry) c, ledger.returns_of(holder, c.id) r
+    ) THEN
+        PERFORM ledger.refuse_undo('its points would now pay a shortfall, and earn no grace', ledger.in_the_way(
+            p_entry,
+            ARRAY(
+                SELECT ledger.find_grant(holder, a.deposit_id)
+                FROM ledger.with_parts(p_entry) c, ledger.draws_of(holder, c.id) a
+            ),
+            p_target.created_at, p_target.id, '{revocation}'
+        ));
+    END IF;
     FOREACH part IN ARRAY graces LOOP
         PERFORM ledger.mirror_row(p_entry, part, p_target);
     END LOOP;
@@ -169,6 +214,7 @@ DECLARE
     part ledger.withdraw;
     taken ledger.deposit_withdraw;
     source ledger.deposit;
+    sources ledger.deposit[];
     points bigint;
     all_points bigint := 0;
     posted ledger.withdraw;
@@ -179,11 +225,11 @@ BEGIN
         CONTINUE WHEN NOT FOUND AND p_entry.id IS NOT NULL;
         source := CASE part.kind WHEN 'move_back' THEN ledger.find_grant(part.user_id, part.deposit_id)
                                  ELSE ledger.grant_made_by(part.user_id, part.id) END;
-        IF ledger.moved_on_since(source, part.id) > 0 THEN
-            PERFORM ledger.refuse_points_gone(p_entry, source, p_target.created_at, p_target.id);
+        points := (ledger.recall_movable(p_entry, source, coalesce(taken.amount, 0))).remaining;
+        IF taken.amount > 0 THEN
+            PERFORM ledger.require_not_moved_on(p_entry, p_target, source, p_is_short => points < taken.amount);
+            sources := sources || source;
         END IF;
-        source := ledger.recall(p_entry, source, coalesce(taken.amount, 0));
-        points := least(source.remaining, coalesce(taken.amount, 0));
         posted := ledger.next_draft(p_entry);
         posted.undoes_id := part.id;
         posted := ledger.post(posted, part.user_id, 'move_back', 0, coalesce(taken.deposit_id, source.id));
@@ -195,22 +241,7 @@ BEGIN
         p_entry := ledger.first_posted(p_entry, posted);
     END LOOP;
     IF all_points = 0 THEN
-        PERFORM ledger.refuse_points_gone(p_entry, source, p_target.created_at, p_target.id);
+        PERFORM ledger.refuse_points_gone(p_entry, p_target, sources);
     END IF;
     RETURN p_entry;
-END $$;
-
--- How many points later moves have taken from a grant to other dates, and not brought back.
-CREATE OR REPLACE FUNCTION ledger.moved_on_since(p_grant ledger.deposit, p_after_id bigint) RETURNS bigint
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    holder text := p_grant.user_id;
-    moved ledger.withdraw_kind[] := ledger.withdraw_kinds_on('moved');
-BEGIN
-    RETURN (
-        SELECT coalesce(sum(a.amount), 0) FROM ledger.all_deposit_withdraw a
-        JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
-        WHERE a.user_id = holder AND (a.expiration_date, a.deposit_id) = (p_grant.expiration_date, p_grant.id)
-            AND a.withdraw_id > p_after_id AND w.kind = ANY (moved)
-    );
 END $$;

@@ -111,7 +111,7 @@ BEGIN
                 ledger.show(source.business_date)
             );
         END IF;
-        source := ledger.recall(entry, source, source.amount);
+        source := ledger.recall_movable(entry, source, source.amount);
         PERFORM ledger.require_movable(p_kind, source, p_expires_on, entry.business_date);
         entry := ledger.post_move(entry, p_kind, source, p_expires_on);
         made := ledger.grant_made_by(entry.user_id, entry.id);

@@ -21,7 +21,8 @@ DECLARE
     account ledger.member;
     original ledger.deposit;
     entry ledger.withdraw;
-    family record;
+    last_valid_day date;
+    unspent bigint;
     revocable bigint;
     source ledger.deposit;
     still_wanted bigint;
@@ -39,7 +40,7 @@ BEGIN
             -- "All of it" is the same request only if the first one left nothing to revoke.
             OR NOT coalesce(
                 points = entry.amount + entry.shortfall,
-                ledger.revocable(original, entry.business_date, entry.id) = 0
+                ledger.revocable(original, entry.business_date, entry.id) <= 0
             )
             OR NOT ledger.falls_on(p_at, entry.business_date)
         THEN
@@ -48,26 +49,21 @@ BEGIN
         balance := ledger.balance_after(entry.user_id, entry.created_at, entry.id);
     ELSE
         entry := ledger.draft(account, p_reference, p_actor, p_reason, p_note, p_at);
-        SELECT max(d.expiration_date) AS last_valid_day,
-               max(d.expiration_date) FILTER (WHERE d.remaining > 0) AS last_day_held,
-               sum(d.remaining) FILTER (WHERE d.expiration_date < entry.business_date) AS expired,
-               coalesce(sum(d.remaining) FILTER (
-                   WHERE d.expiration_date >= entry.business_date AND d.user_id = account.user_id
-               ), 0) AS unspent
-        INTO family FROM ledger.family(original.user_id, original.id) d;
+        SELECT coalesce(sum(d.remaining), 0) INTO unspent FROM ledger.family(original.user_id, original.id) d
+        WHERE d.expiration_date >= entry.business_date AND d.user_id = account.user_id;
+        last_valid_day := CASE WHEN unspent = 0 THEN ledger.last_valid_day(original) END;
         revocable := ledger.revocable(original, entry.business_date, NULL);
         IF original.created_at > entry.created_at THEN
             PERFORM ledger.refuse(
                 'unknown_grant', 'The grant was not made until %s, so it cannot be revoked before then.',
                 ledger.show(original.business_date)
             );
-        ELSIF family.last_valid_day < entry.business_date OR family.expired = original.amount THEN
+        ELSIF last_valid_day < entry.business_date THEN
             PERFORM ledger.refuse(
                 'grant_expired', 'This grant expired at the end of %s, so it cannot be revoked.',
-                ledger.show(CASE WHEN family.last_valid_day < entry.business_date THEN family.last_valid_day
-                                 ELSE family.last_day_held END)
+                ledger.show(last_valid_day)
             );
-        ELSIF revocable = 0 THEN
+        ELSIF revocable <= 0 THEN
             PERFORM ledger.refuse('already_revoked', 'All of this grant has already been revoked.');
         ELSIF points > revocable THEN
             PERFORM ledger.refuse(
@@ -76,7 +72,7 @@ BEGIN
             );
         END IF;
         points := coalesce(points, revocable);
-        still_wanted := least(points, family.unspent);
+        still_wanted := least(points, unspent);
         entry.shortfall := points - still_wanted;
         entry := ledger.post(entry, account.user_id, 'revocation', still_wanted, original.id);
         FOR source IN
@@ -94,6 +90,26 @@ BEGIN
     revoked := entry.amount;
     shortfall := entry.shortfall;
     allocations := ledger.allocations_of(entry.user_id, id);
+END $$;
+
+-- The latest expiry date in a grant's family, leaving out the grants that moves have emptied.
+CREATE OR REPLACE FUNCTION ledger.last_valid_day(p_original ledger.deposit) RETURNS date
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    moves ledger.withdraw_kind[] := ledger.withdraw_kinds_on('moved', 'transferred');
+    source ledger.deposit;
+    holder text;
+BEGIN
+    FOR source IN SELECT * FROM ledger.family(p_original.user_id, p_original.id) ORDER BY expiration_date DESC LOOP
+        holder := source.user_id;
+        EXIT WHEN source.amount > (
+            SELECT coalesce(sum(a.amount), 0) FROM ledger.all_deposit_withdraw a
+            JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
+            WHERE a.user_id = holder AND (a.expiration_date, a.deposit_id) = (source.expiration_date, source.id)
+                AND w.kind = ANY (moves)
+        );
+    END LOOP;
+    RETURN source.expiration_date;
 END $$;
 
 -- How much of a grant could be revoked on p_day, after entry p_entry_id (NULL: after all entries):

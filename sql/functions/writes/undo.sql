@@ -54,7 +54,6 @@ END $$;
 CREATE OR REPLACE FUNCTION ledger.post_undo(p_draft ledger.withdraw, p_target ledger.withdraw)
 RETURNS ledger.withdraw LANGUAGE plpgsql AS $$
 DECLARE
-    later ledger.withdraw;
 BEGIN
     CASE
     WHEN p_target.kind = 'merge' THEN
@@ -62,13 +61,7 @@ BEGIN
     WHEN p_target.kind = 'unmerge' THEN
         RETURN ledger.post_merge(p_draft, p_target.user_id, p_target.other_user_id);
     WHEN p_target.kind IN ('freeze', 'unfreeze') THEN
-        later := ledger.latest_merge(p_target.user_id, 'infinity', 0);
-        IF later.kind IS DISTINCT FROM 'merge' THEN
-            later := ledger.latest_freeze(p_target.user_id);
-        END IF;
-        IF later.id <> p_target.id THEN
-            PERFORM ledger.refuse_undo('the member has been unfrozen, frozen or merged since', ARRAY[later]);
-        END IF;
+        PERFORM ledger.require_same_status(p_target);
         RETURN ledger.post_freeze(
             p_draft, p_target.user_id,
             CASE p_target.kind WHEN 'freeze' THEN 'unfreeze' ELSE 'freeze' END::ledger.withdraw_kind
@@ -111,7 +104,8 @@ BEGIN
     WHERE w.user_id = ANY (relatives) AND w.undoes_id = undone_id ORDER BY w.part_of_id NULLS FIRST LIMIT 1;
     replayed := coalesce(entry.reference = p_reference, false);
     IF replayed THEN
-        balance := ledger.balance_left_by(entry, member_id);
+        -- An unmerge leaves two accounts, and answers with the balance of the one that was named.
+        balance := ledger.balance_left_by(entry, CASE entry.kind WHEN 'unmerge' THEN member_id ELSE entry.user_id END);
     ELSIF ledger.survivor_of(holder) <> account.user_id AND entry.id IS NULL THEN
         PERFORM ledger.refuse('unknown_entry', 'This member has no entry #%s.', p_entry_id::text);
     ELSIF entry.id IS NOT NULL THEN
