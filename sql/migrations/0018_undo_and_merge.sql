@@ -58,5 +58,6 @@ CREATE INDEX withdraw_links ON ledger.withdraw (user_id, undoes_id)
     WHERE undoes_id IS NOT NULL OR part_of_id IS NOT NULL OR other_user_id IS NOT NULL OR amount = 0;
 
 DROP FUNCTION IF EXISTS
+    ledger.entries_due, ledger.entries_granted, ledger.entries_lapsed, ledger.entries_withdrawn,
     ledger.allocations_to_check, ledger.causes_to_check, ledger.grants_ahead_of_spends,
     ledger.may_use_expired_grant;

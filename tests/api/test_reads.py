@@ -1,6 +1,7 @@
 import json
 from datetime import UTC, datetime
 
+from tests.helpers import mistakes
 from tests.helpers.shop import problem
 from webapp.ledger.references import generate_reference
 
@@ -165,3 +166,34 @@ def test_integrity_is_ok_only_after_a_run_that_passed(shop, books, pointbook):
     books.tamper("UPDATE ledger.member SET balance = 11")
     pointbook("check", "--full")
     assert verdict() == (False, "failed", ["caches_match_ledger"])
+
+
+def test_the_history_links_undos_and_pages_through_every_kind_of_line(shop, books):
+    story = mistakes.tell_story(books)
+    [items] = pages(shop, HISTORY, limit=200)
+    assert [item for page in pages(shop, HISTORY, limit=1) for item in page] == items
+
+    found = {
+        int(one["entry"]["id"]): one for one in items if one["kind"] not in ("expiry", "lapse")
+    }
+    restoration, move_back = found[story.restoration.id], found[story.move_back.id]
+    assert (restoration["points"], move_back["points"], move_back["entry"]["points"]) == (
+        70,
+        -70,
+        70,
+    )
+    assert restoration["entry"]["undone_by"] == move_back["entry"]["id"]
+    assert move_back["entry"]["undoes_id"] == restoration["entry"]["id"]
+    assert found[story.merge.id]["entry"]["other_member"] == "M2"
+    assert found[story.extra.id]["entry"]["undone_by"] == str(story.undo_of_extra.id)
+    assert [found[one.id]["entry"]["cancelled"] for one in (story.spend, story.order)] == [0, 10]
+
+
+def test_a_reference_is_found_under_either_id_of_a_merged_member(shop, books):
+    survivor = books.of("M2")
+    for member in (books, survivor, books.of("M3")):
+        member.grant(5, reference="welcome")
+    books.merge(survivor)
+    for member in ("M1", "M2"):
+        found = pages(shop, "/entries", reference="welcome", member=member, limit=1)
+        assert [item["member"] for page in found for item in page] == ["M1", "M2"]

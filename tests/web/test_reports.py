@@ -154,7 +154,7 @@ def test_a_figure_opens_to_its_entries_and_on_to_the_member(finance, connection)
         *(("31 Mar 2025", "40"), ("5 Apr 2025", "60"))
     ]
     assert finance.download(page.link("Download CSV"))[1] == [
-        *("2025-03-31", "M1", str(first_id), "grant", "", "40")
+        *("2025-03-31", "M1", str(first_id), "grant", "", "40", "")
     ]
     assert page.follow("M1").url == "/members/M1"
 

@@ -170,10 +170,19 @@ class Entry(_Answer):
     note = _text("The note sent with it.", allow_none=True)
     expires_on = _day("A grant's last valid day.", allow_none=True)
     category = _choice([*CATEGORIES, None], "A grant's category.")
-    cancelled = _number("How much of a spend has been cancelled.", allow_none=True)
+    cancelled = _number("How much of a spend stands cancelled, net of undos.", allow_none=True)
     spend_id = _text("The spend that a cancellation reverses.", allow_none=True)
-    grant_id = _text("The grant that a revocation or extension acts on.", allow_none=True)
-    new_grant_id = _text("The grant made by an extension, or as grace.", allow_none=True)
+    grant_id = _text(
+        "The grant that a revocation, a move or a transfer acts on, or that its undo refills.",
+        allow_none=True,
+    )
+    new_grant_id = _text("The grant made by a move to another date, or as grace.", allow_none=True)
+    undoes_id = _text("The entry that this one undoes.", allow_none=True)
+    undone_by = _text("This entry's undo, which can have been undone in turn.", allow_none=True)
+    part_of_id = _text(
+        "Where one call posted several entries, the one that it answered with.", allow_none=True
+    )
+    other_member = _text("The other side of a merge, an unmerge or a transfer.", allow_none=True)
 
 
 class Change(_Answer):
@@ -281,8 +290,8 @@ class ProfitAndLoss(Report, _Period):
     granted = _number("Grants, grace included.")
     spent = _number("Spends, whether or not they were cancelled later.")
     returned = _number("Cancellations.")
-    revoked = _number("Revocations.")
-    expired = _number("Points that expired or lapsed.")
+    revoked = _number("Revocations, less reinstatements. It can be negative.")
+    expired = _number("Points that expired or lapsed, less those restored. It can be negative.")
     closing = _number("The points held at the end, from the balance sheet.")
     difference = _number("What the movements give, less `closing`. It is 0 in sound books.")
     money = _field(fields.Nested, "Null if points have no valuation yet.", Money, allow_none=True)
@@ -291,7 +300,7 @@ class ProfitAndLoss(Report, _Period):
 class Breakage(_Period):
     matured = _number("Points whose last valid day fell in the period.")
     unspent = _number("What was left of them.")
-    lapsed = _number("Points returned in the period to grants that had expired.")
+    lapsed = _number("Points given to expired grants, less those restored or taken from them.")
     expired = _number("`unspent` + `lapsed`.")
     rate = _field(fields.Float, "`unspent` ÷ `matured`.", allow_none=True)
 

@@ -1,63 +1,99 @@
 """A member's history with a running balance, expiries included."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 from webapp.database.connection import Connection, fetch_all
 from webapp.database.pagination import PAGE, Page, fetch_page
+from webapp.ledger import links
+from webapp.ledger.links import LinkedEntry
 from webapp.ledger.member_as_of import MemberAsOf
+from webapp.ledger.withdraws import POINTS
 
-# `lines` selects from ledger.history; only those lines are looked up in the tables.
-_DESCRIBE = """
-    WITH lines AS ({lines})
+# `lines` selects from the history; only those lines are looked up in the tables. _with_links fills
+# in what may be another member's.
+_DESCRIBE = f"""
+    WITH lines AS MATERIALIZED ({{lines}})
     SELECT h.line, h.day, h.posted_at, h.kind, h.entry_id, h.points, h.balance,
-           coalesce(h.expires_on, moved.expiration_date) AS expires_on, d.category,
+           coalesce(made.expiration_date, h.one_expiry) AS expires_on, d.category,
            coalesce(d.reference, w.reference) AS reference, coalesce(d.reason, w.reason) AS reason,
            coalesce(w.reverses_id, w.deposit_id, d.caused_by_id) AS related_id,
-           coalesce(spend.reference, target.reference) AS related_reference,
-           coalesce(spend.business_date, target.business_date) AS related_day,
-           coalesce(moved.amount, 0) AS moved, coalesce(w.shortfall, 0) AS shortfall,
+           NULL AS related_reference, NULL AS related_day,
+           coalesce(moves.points, h.arrived) AS moved, coalesce(w.shortfall, 0) AS shortfall,
            (SELECT coalesce(-sum(c.amount), 0)::bigint FROM ledger.withdraw c
             WHERE c.user_id = %(member)s AND c.reverses_id = w.id
-                AND c.business_date <= %(as_of)s) AS cancelled
+                AND c.business_date <= %(as_of)s) AS cancelled,
+           CASE WHEN ledger.report_line(w.kind) IS NOT NULL AND h.kind <> 'lapse'
+                THEN abs(w.amount + h.points) ELSE 0 END AS expired,
+           moves.grants, CASE WHEN h.kind <> 'lapse' THEN w.undoes_id END AS undoes_id,
+           w.part_of_id, coalesce(w.other_user_id, d.other_user_id, moves.holder) AS other_member,
+           w.id IS NOT NULL AND w.part_of_id IS NULL AND h.kind = 'transfer' AS precedes_cause
     FROM lines h
     LEFT JOIN ledger.all_deposit d
         ON (d.user_id, d.expiration_date, d.id) = (%(member)s, h.expires_on, h.entry_id)
     LEFT JOIN ledger.withdraw w ON w.user_id = %(member)s AND w.id = h.entry_id
-    LEFT JOIN ledger.withdraw spend ON spend.user_id = %(member)s AND spend.id = w.reverses_id
-    LEFT JOIN ledger.all_deposit target ON target.user_id = %(member)s AND target.id = w.deposit_id
-    LEFT JOIN ledger.all_deposit moved
-        ON moved.user_id = %(member)s AND moved.caused_by_id = w.id
-            AND w.kind = ANY (ledger.withdraw_kinds_on('moved'))
-    ORDER BY h.line {direction}
+    LEFT JOIN ledger.all_deposit made
+        ON made.user_id = %(member)s AND made.caused_by_id = w.id
+            AND w.kind = ANY (ledger.withdraw_kinds_on('moved')),
+    LATERAL (
+        SELECT (sum({POINTS}) FILTER (WHERE w.other_user_id IS NULL))::bigint AS points,
+               count(*) FILTER (WHERE w.other_user_id IS NULL) AS grants,
+               min(w.other_user_id) AS holder
+        FROM ledger.withdraw w
+        WHERE w.user_id = %(member)s AND w.id = ANY(h.entry_ids)
+            AND h.kind = ANY (ledger.withdraw_kinds_on('moved')::text[])
+    ) moves
+    ORDER BY h.line {{direction}}
 """
-_HISTORY = "ledger.history(%(member)s, %(as_of)s, %(today)s)"
+_HISTORY = "ledger.condensed_history(%(member)s, %(as_of)s, %(today)s)"
 _BATCH = 5000
 
 
 @dataclass(frozen=True)
 class HistoryLine:
+    """One entry, or a run of moves or transfers that ledger.condensed_history has made one."""
+
     line: int
     day: date
     # None for an expiry, which happens at the close of the day.
     posted_at: datetime | None
     kind: str
     entry_id: int | None
+    # What it did to the balance.
     points: int
     balance: int
+    # The last valid day of the points that it gave or moved, if they all have the same.
     expires_on: date | None
     category: str | None
     reference: str | None
     reason: str | None
-    # The spend it cancels, the grant it revokes or extends, or the cancellation it follows.
+    # The spend it cancels, the grant it acts on, or the cancellation it follows.
     related_id: int | None
     related_reference: str | None
     related_day: date | None
+    # The points that got another date, or that a transfer brought.
     moved: int
     shortfall: int
-    # How much of a spend had been cancelled as of the date asked for.
+    # How much of a spend stood cancelled as of the date asked for.
     cancelled: int
+    # What it took from expired grants or gave to them, which `points` leaves out.
+    expired: int = 0
+    # How many grants a move acted on.
+    grants: int = 0
+    undoes_id: int | None = None
+    part_of_id: int | None = None
+    # The other side of a merge or a transfer. For a merged id's move, who has the points.
+    other_member: str | None = None
+    # For a transfer: whether it fetched points for its cause, or followed it.
+    precedes_cause: bool = False
+    related: LinkedEntry | None = None
+    undoes: LinkedEntry | None = None
+    # Its undo, and whether that stands.
+    undone_by: LinkedEntry | None = None
+    is_undone: bool = False
+    # For a transfer: the correction that brought it about.
+    cause: LinkedEntry | None = None
 
 
 @dataclass(frozen=True)
@@ -74,9 +110,10 @@ def history_page(
     lines = f"SELECT * FROM {_HISTORY} ORDER BY line DESC {PAGE}"
     rows = _DESCRIBE.format(lines=lines, direction="DESC")
     count = f"SELECT count(*) FROM {_HISTORY}"
-    return fetch_page(
+    page = fetch_page(
         connection, HistoryLine, view.params(), rows=rows, count=count, number=number, size=size
     )
+    return replace(page, items=_with_links(connection, view, page.items))
 
 
 def history_since(
@@ -90,15 +127,76 @@ def history_since(
     query = _DESCRIBE.format(lines=lines, direction="ASC")
     after = 0
     while batch := fetch_all(connection, HistoryLine, query, view.params(first=first, after=after)):
-        yield batch
+        yield _with_links(connection, view, batch)
         after = batch[-1].line
 
 
 def totals_since(connection: Connection, view: MemberAsOf, first: date) -> list[KindTotal]:
-    """The history by kind of line. All that came before the day `first` is the kind "opening"."""
+    """The history by kind of line, with gains apart from losses.
+
+    All that came before the day `first` is the kind "opening".
+    """
     query = f"""
         SELECT CASE WHEN day < %(first)s THEN 'opening' ELSE kind END AS kind,
                sum(points)::bigint AS points, count(*) AS lines
-        FROM {_HISTORY} GROUP BY 1
+        FROM {_HISTORY} GROUP BY 1, day >= %(first)s AND points > 0
     """
     return fetch_all(connection, KindTotal, query, view.params(first=first))
+
+
+def _with_links(
+    connection: Connection, view: MemberAsOf, lines: Sequence[HistoryLine]
+) -> list[HistoryLine]:
+    targets = {line.line: target for line in lines if (target := _id_to_undo(line))}
+    undos = links.undos_of(connection, view, set(targets.values()))
+    spend_ids = [line.entry_id for line in lines if line.entry_id and line.cancelled]
+    cancelled = links.cancelled_of(connection, view, spend_ids)
+    instants = {line.posted_at for line in lines if line.posted_at and line.kind == "transfer"}
+    calls = links.calls_at(connection, view.member, instants)
+
+    named = {id_ for line in lines for id_ in (line.related_id, line.undoes_id, line.part_of_id)}
+    named |= {undo.id for undo in undos.values()}
+    entries = links.linked_entries(connection, view.member, set(filter(None, named)))
+    undone_by_those = {entry.undoes_id for entry in entries.values()} - set(entries)
+    entries |= links.linked_entries(connection, view.member, set(filter(None, undone_by_those)))
+
+    linked = []
+    for line in lines:
+        target = targets.get(line.line, 0)
+        undo, related = undos.get(target), entries.get(line.related_id or 0)
+        undoes_id = entries[target].undoes_id if target in entries else line.undoes_id
+        is_one_move_back = line.kind == "move_back" and line.grants == 1
+        linked.append(
+            replace(
+                line,
+                expires_on=related.expires_on if related and is_one_move_back else line.expires_on,
+                related=related,
+                related_reference=related.reference if related else None,
+                related_day=related.day if related else None,
+                cancelled=cancelled.get(line.entry_id or 0, 0),
+                undoes=entries.get(undoes_id or 0),
+                undone_by=entries.get(undo.id) if undo else None,
+                is_undone=bool(undo and undo.stands),
+                cause=_cause(line, calls) if line.kind == "transfer" else None,
+            )
+        )
+    return linked
+
+
+def _id_to_undo(line: HistoryLine) -> int | None:
+    # A shortfall's payment can be given back in part, so it is never called undone.
+    is_payment = line.kind == "revocation" and line.shortfall < 0
+    if line.entry_id is None or line.kind == "lapse" or is_payment:
+        return None
+    return links.id_to_undo(line.kind, line.entry_id, line.part_of_id)
+
+
+def _cause(transfer: HistoryLine, calls: Sequence[LinkedEntry]) -> LinkedEntry | None:
+    """The nearest call of the same instant. A transfer's grant has no link to its call."""
+    candidates = (
+        call
+        for call in (calls if transfer.precedes_cause else reversed(calls))
+        if call.posted_at == transfer.posted_at
+        and (call.id > (transfer.entry_id or 0)) == transfer.precedes_cause
+    )
+    return next(candidates, None)

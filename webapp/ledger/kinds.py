@@ -36,6 +36,8 @@ class EntryKind:
     sentence: str
     # In place of `sentence`, for an entry that collects an earlier shortfall.
     collection_sentence: str | None = None
+    # In place of `sentence`, for an entry that undoes another.
+    undo_sentence: str | None = None
     # For the history that staff read. templates/members/sections/history.html fills in the fields.
     details: str
 
@@ -82,7 +84,9 @@ _KINDS = (
         tables=("withdraw",),
         report_line=ReportLine.SPENT,
         sentence="{points} spent{on_order} on {day}: {allocations}.",
-        details="{reason}",
+        undo_sentence="{points} spent again on {day}, as the refund of {undone_day} was reversed"
+        "{expired}.",
+        details="",
     ),
     EntryKind(
         name="cancellation",
@@ -91,16 +95,16 @@ _KINDS = (
         report_line=ReportLine.RETURNED,
         sign=-1,
         sentence="{points} returned on {day} for {spend}: {allocations}.",
-        details="Reverses {spend}: {reason}",
+        details="Reverses {spend}",
     ),
     EntryKind(
         name="revocation",
         label="Revocation",
         tables=("withdraw",),
         report_line=ReportLine.REVOKED,
-        sentence="{points} taken back on {day} from {grant}{shortfall}.",
+        sentence="{points} taken back on {day} from {grant}{expired}{shortfall}.",
         collection_sentence="{points} of those taken back on {day}, as {grant} had been withdrawn.",
-        details="From {grant}: {reason}{shortfall}",
+        details="From {grant}{shortfall}",
     ),
     EntryKind(
         name="extension",
@@ -117,8 +121,8 @@ _KINDS = (
         tables=("withdraw",),
         report_line=ReportLine.REVOKED,
         sign=-1,
-        sentence="{points} that had been taken back were given again on {day}.",
-        details="To {grant}: {reason}",
+        sentence="{points} given back on {day} to {grant}{expired}{shortfall}.",
+        details="To {grant}{shortfall}",
     ),
     EntryKind(
         name="shortening",
@@ -134,7 +138,7 @@ _KINDS = (
         label="Restoration",
         tables=("withdraw", "deposit"),
         report_line=ReportLine.MOVED,
-        sentence="Those {moved} from {grant} were restored on {day}, now {validity}.",
+        sentence="{moved} restored on {day} after expiring from {grant}, now {validity}.",
         details="{moved} from {grant}, {new_validity}",
     ),
     EntryKind(
@@ -143,25 +147,23 @@ _KINDS = (
         tables=("withdraw",),
         report_line=ReportLine.MOVED,
         sign=0,
-        sentence="A change of expiry date was taken back on {day}.",
-        details="Back to {grant}: {reason}",
+        sentence="The expiry date of {moved} was changed back on {day}, to {former_date}{effect}.",
+        details="{moved} back to {former_date}",
     ),
-    EntryKind(
-        name="transfer",
-        label="Transfer",
-        tables=("withdraw", "deposit"),
-        report_line=ReportLine.TRANSFERRED,
-        sentence="{points} moved between your accounts on {day}.",
-        details="Between merged members",
-    ),
-    EntryKind(
-        name="transfer_back",
-        label="Transfer back",
-        tables=("withdraw",),
-        report_line=ReportLine.TRANSFERRED,
-        sign=-1,
-        sentence="{points} moved back from your other account on {day}.",
-        details="Back to {grant}",
+    *(
+        EntryKind(
+            name=name,
+            label=label,
+            tables=tables,
+            report_line=ReportLine.TRANSFERRED,
+            sign=sign,
+            sentence="After {cause} on {day}, {transfer}.",
+            details="{transfer}{cause}",
+        )
+        for name, label, tables, sign in (
+            ("transfer", "Transfer", ("withdraw", "deposit"), 1),
+            ("transfer_back", "Transfer back", ("withdraw",), -1),
+        )
     ),
     *(
         EntryKind(
@@ -171,14 +173,14 @@ _KINDS = (
             report_line=ReportLine.STATUS,
             sign=0,
             sentence=sentence,
-            details="{reason}",
+            details=details,
         )
-        for name, sentence in {
-            "merge": "Two accounts were joined on {day}.",
-            "unmerge": "Two accounts were separated again on {day}.",
-            "freeze": "Spending was paused on {day}.",
-            "unfreeze": "Spending was allowed again on {day}.",
-        }.items()
+        for name, sentence, details in (
+            ("merge", "This account was joined with another on {day}{flow}.", "{merged}"),
+            ("unmerge", "This account was separated from another on {day}{flow}.", "From {other}"),
+            ("freeze", "Spending was paused on {day}.", "Spends are refused"),
+            ("unfreeze", "Spending was allowed again on {day}.", "Spends are allowed again"),
+        )
     ),
     # The lines of a history that are worked out from the entries.
     EntryKind(
@@ -196,14 +198,6 @@ _KINDS = (
         report_line=ReportLine.EXPIRED,
         sentence="{points} of those expired at once on {day}, as their date had passed.",
         details="Returned to a grant that had already expired",
-    ),
-    EntryKind(
-        name="revival",
-        label="No longer expired",
-        tables=(),
-        report_line=ReportLine.EXPIRED,
-        sentence="{points} that had expired were brought back on {day}.",
-        details="Taken from a grant that had already expired",
     ),
 )
 

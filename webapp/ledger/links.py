@@ -1,15 +1,36 @@
-"""What later entries have done to earlier ones: undos, cancellations and shortfalls.
+"""Links between entries: undos, cancellations, shortfalls, and the entries that others name.
 
-After a merge the later entry can be a relative's, and so on another shard. These are therefore
+After a merge the linked entry can be a relative's, and so on another shard. These are therefore
 looked up for a page of entries at a time, and never joined.
 """
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
-from webapp.database.connection import Connection, fetch_value
+from webapp.database.connection import Connection, fetch_all, fetch_value
 from webapp.ledger.member_as_of import MemberAsOf
+
+_LINKED_WITHDRAWS = """
+    SELECT user_id AS member, id, kind::text, created_at AS posted_at, business_date AS day,
+           reference, undoes_id, NULL::date AS expires_on
+    FROM ledger.withdraw WHERE user_id = ANY(%(relatives)s)
+"""
+
+
+@dataclass(frozen=True)
+class LinkedEntry:
+    """Enough of an entry to name it and link to it."""
+
+    member: str
+    id: int
+    kind: str
+    posted_at: datetime
+    # For points that have been another member's, the day of their original grant.
+    day: date
+    reference: str | None
+    undoes_id: int | None
+    expires_on: date | None
 
 
 @dataclass(frozen=True)
@@ -74,3 +95,41 @@ def shortfalls_of(
     """
     params = view.params(relatives=relatives_of(connection, view.member), ids=list(grant_ids))
     return dict(connection.execute(query, params).fetchall())
+
+
+def linked_entries(
+    connection: Connection, member: str, ids: Collection[int]
+) -> dict[int, LinkedEntry]:
+    """Those entries of the member or of a relative."""
+    query = f"""
+        {_LINKED_WITHDRAWS} AND id = ANY(%(ids)s::bigint[])
+        UNION ALL
+        SELECT user_id, id, kind::text, created_at, coalesce(issued_on, business_date), reference,
+               NULL, expiration_date
+        FROM ledger.all_deposit WHERE user_id = ANY(%(relatives)s) AND id = ANY(%(ids)s::bigint[])
+    """
+    if not ids:
+        return {}
+    params = {"relatives": relatives_of(connection, member), "ids": list(ids)}
+    return {entry.id: entry for entry in fetch_all(connection, LinkedEntry, query, params)}
+
+
+def calls_at(
+    connection: Connection, member: str, instants: Collection[datetime]
+) -> list[LinkedEntry]:
+    """The withdraws that calls answered with at those instants, among all relatives, in order."""
+    query = f"""
+        {_LINKED_WITHDRAWS} AND created_at = ANY(%(instants)s)
+            AND coalesce(part_of_id, caused_by_id, id) = id
+            AND kind <> ALL (ledger.withdraw_kinds_on('transferred'))
+        ORDER BY id
+    """
+    if not instants:
+        return []
+    params = {"relatives": relatives_of(connection, member), "instants": list(instants)}
+    return fetch_all(connection, LinkedEntry, query, params)
+
+
+def id_to_undo(kind: str, entry_id: int, part_of_id: int | None) -> int:
+    """A survivor's row of a merge or an unmerge stands for the other member's."""
+    return part_of_id if part_of_id and kind in ("merge", "unmerge") else entry_id

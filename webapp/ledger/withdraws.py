@@ -7,7 +7,7 @@ from itertools import groupby
 
 from webapp.database.connection import Connection, fetch_all, fetch_one, fetch_value
 from webapp.database.pagination import PAGE, Page, fetch_page
-from webapp.ledger.links import cancelled_of, undos_of
+from webapp.ledger.links import cancelled_of, id_to_undo, undos_of
 from webapp.ledger.member_as_of import MemberAsOf
 
 # The size of the withdraw `w`. A move back has no amount: it takes from one grant what it gives
@@ -180,7 +180,8 @@ def shares_of(
 ) -> dict[int, list[Share]]:
     """For each withdraw, its first `limit` allocations in FEFO order."""
     query = """
-        SELECT w.id AS withdraw_id, d.business_date AS granted_on, abs(a.amount) AS points
+        SELECT w.id AS withdraw_id, coalesce(d.issued_on, d.business_date) AS granted_on,
+               abs(a.amount) AS points
         FROM unnest(%(ids)s::bigint[]) w (id),
         LATERAL (
             SELECT * FROM ledger.all_deposit_withdraw
@@ -216,6 +217,4 @@ def _with_links(
 
 
 def _id_to_undo(withdraw: Withdraw) -> int:
-    """A survivor's row of a merge stands for the merge."""
-    is_merge = withdraw.kind in ("merge", "unmerge")
-    return withdraw.part_of_id if is_merge and withdraw.part_of_id else withdraw.id
+    return id_to_undo(withdraw.kind, withdraw.id, withdraw.part_of_id)

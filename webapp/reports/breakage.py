@@ -13,11 +13,12 @@ from webapp.reports.periods import Period, Unit
 @dataclass(frozen=True)
 class Breakage:
     period: Period
-    # Points whose last valid day fell in the period, less those revoked or extended before it.
+    # Points whose last valid day fell in the period, less those revoked or moved before it.
     matured: int
     # What was left of them when they expired.
     unspent: int
-    # Points returned in the period to grants that had already expired.
+    # Points given in the period to grants that had already expired, less those restored or taken
+    # from such grants. It can be negative.
     lapsed: int
 
     @classmethod

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from psycopg.rows import class_row
 
-from webapp.database.connection import Connection, fetch_all, snapshot
+from webapp.database.connection import Connection, fetch_all, fetch_value, snapshot
+from webapp.ledger import settings
 from webapp.ledger.kinds import KINDS, ReportLine
 from webapp.reports.figures import Figure, Selection, daily_points
 
@@ -20,7 +21,9 @@ _FIRST_RANGE_SIZE = 200
 
 _SCOPE = "%(first_id)s, %(last_id)s, %(days)s::date[], %(category)s"
 _GRANTED = f"ledger.entries_granted({_SCOPE})"
-_DUE = f"ledger.entries_due({_SCOPE}, '{{}}', %(as_of)s)"
+# Today's grants have not expired yet, though today can have points that lapsed or were restored.
+_DUE = f"ledger.entries_due({_SCOPE}, '{{}}', %(as_of)s) WHERE day < %(still_valid)s"
+_HELD = f"ledger.entries_due({_SCOPE}, 'unspent', %(as_of)s)"
 _LAPSED = f"ledger.entries_lapsed({_SCOPE})"
 
 
@@ -40,8 +43,10 @@ _SOURCES = {
     Figure.USED: {"due": [_DUE.format("used")]},
     Figure.UNSPENT: {"due": [_DUE.format("unspent")]},
     Figure.LAPSED: {"lapsed": [_LAPSED]},
-    Figure.HELD: {"due": [_DUE.format("unspent")]},
+    Figure.HELD: {"due": [_HELD]},
 }
+# Their entries have both signs, so a day that comes to 0 can still have some.
+_SIGNED_MOVEMENTS = ("revoked", "lapsed")
 
 
 class Position(NamedTuple):
@@ -61,6 +66,7 @@ class Entry:
     reference: str | None
     # The entry's share of the figure.
     points: int
+    undoes_id: int | None = None
 
 
 @dataclass(frozen=True)
@@ -95,9 +101,10 @@ def entry_page(
     entries: list[Entry] = []
     with snapshot(connection):
         points = daily_points(connection, selection)
-        days = _locate(connection, selection, [day for day in points if day >= after.day])
+        days = _locate(connection, selection, list(points), after.day)
+        scope = _scope(connection, selection)
         for id_range in _id_ranges(days, after):
-            query = _query(selection, id_range, after, limit=size + 1 - len(entries))
+            query = _query(selection, scope | vars(id_range), after, size + 1 - len(entries))
             entries += fetch_all(connection, Entry, *query)
             if len(entries) > size:
                 break
@@ -109,21 +116,36 @@ def entry_page(
 def all_entries(connection: Connection, selection: Selection) -> Iterator[Entry]:
     """Fetched a batch at a time, from one snapshot."""
     with snapshot(connection):
-        if days := _locate(connection, selection, list(daily_points(connection, selection))):
+        points = daily_points(connection, selection)
+        if days := _locate(connection, selection, list(points), _START.day):
+            scope = _scope(connection, selection) | vars(_IdRange.joining(days))
             with connection.cursor("entries", row_factory=class_row(Entry)) as cursor:
                 cursor.itersize = 2000
-                yield from cursor.execute(*_query(selection, _IdRange.joining(days), _START, None))
+                yield from cursor.execute(*_query(selection, scope, _START, None))
 
 
-def _locate(connection: Connection, selection: Selection, days: list[date]) -> list[_IdRange]:
+def _locate(
+    connection: Connection, selection: Selection, days: list[date], first: date
+) -> list[_IdRange]:
+    """From the day `first` on: `days`, and any others on which entries offset each other."""
     query = """
         SELECT ARRAY[day] AS days, sum(entries)::bigint AS entries,
                min(first_id) AS first_id, max(last_id) AS last_id
         FROM ledger.movement_days(%s::ledger.movement[], %s, %s)
-        WHERE day = ANY (%s::date[]) GROUP BY day ORDER BY day
+        GROUP BY day HAVING day = ANY (%s::date[]) OR bool_or(movement::text = ANY (%s))
+        ORDER BY day
     """
     movements, period = list(_SOURCES[selection.figure]), selection.period
-    return fetch_all(connection, _IdRange, query, [movements, period.first, period.last, days])
+    params = [movements, max(period.first, first), period.last, days, list(_SIGNED_MOVEMENTS)]
+    return fetch_all(connection, _IdRange, query, params)
+
+
+def _scope(connection: Connection, selection: Selection) -> dict[str, object]:
+    query = "SELECT ledger.first_valid_expiry(%s, %s)"
+    still_valid = fetch_value(
+        connection, query, [selection.period.last, settings.today(connection)]
+    )
+    return {"category": selection.category, "as_of": selection.as_of, "still_valid": still_valid}
 
 
 def _id_ranges(days: list[_IdRange], after: Position) -> Iterator[_IdRange]:
@@ -147,19 +169,13 @@ def _id_ranges(days: list[_IdRange], after: Position) -> Iterator[_IdRange]:
 
 
 def _query(
-    selection: Selection, id_range: _IdRange, after: Position, limit: int | None
+    selection: Selection, scope: dict[str, object], after: Position, limit: int | None
 ) -> tuple[str, dict[str, object]]:
     calls = chain.from_iterable(_SOURCES[selection.figure].values())
     sources = " UNION ALL ".join(f"SELECT * FROM {call}" for call in calls)
     query = f"""
-        SELECT day, id, member, kind, reference, points::bigint FROM ({sources}) entries
+        SELECT day, id, member, kind, reference, points::bigint, undoes_id FROM ({sources}) entries
         WHERE (day, id) > (%(after_day)s, %(after_id)s) AND points <> 0
         ORDER BY day, id LIMIT %(limit)s
     """
-    return query, vars(id_range) | {
-        "category": selection.category,
-        "as_of": selection.as_of,
-        "after_day": after.day,
-        "after_id": after.id,
-        "limit": limit,
-    }
+    return query, scope | {"after_day": after.day, "after_id": after.id, "limit": limit}

@@ -59,18 +59,23 @@ def daily_points(connection: Connection, selection: Selection) -> dict[date, int
     elif figure in _BREAKAGE_FIELDS:
         for part in breakage(connection, period).days:
             points[part.period.first] = getattr(part, _BREAKAGE_FIELDS[figure])
+    elif category:
+        # Not only the days with a total: one category's points can offset another's.
+        days = _days_with_entries(connection, figure, period)
+        _, *parts = cohort_movements(connection, days, period.last)
+        for day, moved in zip(days, parts, strict=True):
+            points[day] = sum(getattr(m.movements, figure) for m in moved if m.category == category)
     else:
         rows = connection.execute(
             f"SELECT day, {figure}::bigint FROM ledger.movements(%s, %s, %s) ORDER BY day",
             [period.first, period.last, settings.today(connection)],
-        ).fetchall()
-        if category and rows:
-            days = [day for day, _ in rows]
-            _, *parts = cohort_movements(connection, days, period.last)
-            for day, moved in zip(days, parts, strict=True):
-                points[day] = sum(
-                    getattr(m.movements, figure) for m in moved if m.category == category
-                )
-        else:
-            points.update(dict(rows))
+        )
+        points.update(dict(rows.fetchall()))
     return {day: count for day, count in points.items() if count}
+
+
+def _days_with_entries(connection: Connection, figure: Figure, period: Period) -> list[date]:
+    movements = ["due", "lapsed"] if figure is Figure.EXPIRED else [figure.value]
+    query = "SELECT DISTINCT day FROM ledger.movement_days(%s::ledger.movement[], %s, %s)"
+    params = [movements, period.first, period.last]
+    return sorted(day for (day,) in connection.execute(query, params))

@@ -21,7 +21,8 @@ class Series:
     name: str
     # A colour of the style sheet: left, spent, expired, revoked, returned…
     tone: str
-    # Stacked in order: upwards, or downwards where negative.
+    # Stacked in order: upwards, or downwards where negative. A readout has no signs, so a figure
+    # that can go both ways is two series.
     values: Sequence[int]
 
 

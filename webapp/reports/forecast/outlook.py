@@ -30,8 +30,8 @@ class Comparison:
 
     @property
     def error(self) -> float | None:
-        """Positive if the forecast was too high."""
-        return (self.forecast - self.actual) / self.actual if self.actual else None
+        """Positive if the forecast was too high. Restores can make `actual` negative."""
+        return (self.forecast - self.actual) / abs(self.actual) if self.actual else None
 
 
 @dataclass(frozen=True)

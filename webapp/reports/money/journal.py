@@ -86,9 +86,10 @@ def _lines(amounts: Amounts, accounts: Accounting) -> Iterator[Line]:
     deferral = accounts.deferral_code, accounts.deferral_name
     redemption = accounts.redemption_code, accounts.redemption_name
     breakage = accounts.breakage_code, accounts.breakage_name
+    revoked = "Points reinstated" if amounts.revoked < 0 else "Points revoked"
     for description, amount, debited, credited in (
         ("Points granted", amounts.granted, deferral, liability),
-        ("Points revoked", amounts.revoked, liability, deferral),
+        (revoked, amounts.revoked, liability, deferral),
         ("Points redeemed, less returns", amounts.redemption, liability, redemption),
         ("Breakage", amounts.breakage, liability, breakage),
     ):

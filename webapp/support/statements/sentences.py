@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from webapp.formatting import show_day, show_number
+from webapp.formatting import show_count, show_day, show_number
 from webapp.ledger.history import HistoryLine
-from webapp.ledger.kinds import kind_named
+from webapp.ledger.kinds import ReportLine, kind_named
 from webapp.ledger.references import visible_reference
 from webapp.ledger.values import NEVER
 from webapp.ledger.withdraws import Share
@@ -19,6 +19,7 @@ _GRANTED = {
     "goodwill": "given as goodwill",
     "paid": "bought",
 }
+_CAUSES = {ReportLine.RETURNED: "a refund", ReportLine.MOVED: "a change of expiry date"}
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,14 @@ class SentenceWriter:
         """`shares` are the entry's first allocations, if its sentence lists them."""
         kind = kind_named(line.kind)
         sentence = kind.sentence
-        if line.shortfall < 0 and kind.collection_sentence:
-            sentence = kind.collection_sentence
+        if line.undoes:
+            sentence = kind.undo_sentence or sentence
+        elif line.shortfall < 0:
+            sentence = kind.collection_sentence or sentence
         related_day = self._day(line.related_day or line.day)
-        already_spent = f"; another {show_number(line.shortfall)} had already been spent"
         return sentence.format(
-            points=show_number(abs(line.points)),
-            moved=show_number(line.moved),
+            points=show_number(abs(line.points) + line.expired),
+            moved=show_count(line.moved) if line.kind == "move_back" else show_number(line.moved),
             day=self._day(line.day),
             zone=self.zone,
             earned=_GRANTED[line.category or "earned"],
@@ -45,9 +47,29 @@ class SentenceWriter:
             validity=self._validity(line),
             allocations=self._shares("to" if kind.gives_back else "from", abs(line.points), shares),
             spend=_order(line.related_reference) or f"the spend of {related_day}",
-            grant=f"the grant of {related_day}",
-            shortfall=already_spent if line.shortfall else "",
+            grant=f"{line.grants} grants" if line.grants > 1 else f"the grant of {related_day}",
+            shortfall=_shortfall(line),
+            expired=_expired(line),
+            undone_day=self._day(line.undoes.day if line.undoes else line.day),
+            former_date=self._former_date(line),
+            effect=_effect_of_move(line),
+            flow=f", and {_flow(line)}" if line.points else "",
+            cause=_cause(line),
+            transfer=self._transfer(line),
         )
+
+    def _former_date(self, line: HistoryLine) -> str:
+        if line.expires_on is None:
+            return "what it was before"
+        return "never" if line.expires_on == NEVER else self._day(line.expires_on)
+
+    def _transfer(self, line: HistoryLine) -> str:
+        """It does not name the other account: after a wrong merge, that is someone else's."""
+        if line.points:
+            return f"{_flow(line)} {'from' if line.points > 0 else 'to'} a joined account"
+        if line.expires_on:
+            return f"{show_number(line.moved)} from a joined account became {self._validity(line)}"
+        return "the balance stayed the same"
 
     def _day(self, day: date) -> str:
         return show_day(day).removesuffix(f" {self.year}")
@@ -76,6 +98,37 @@ class SentenceWriter:
 
 def lists_allocations(line: HistoryLine) -> bool:
     return "{allocations}" in kind_named(line.kind).sentence
+
+
+def _shortfall(line: HistoryLine) -> str:
+    points = show_number(abs(line.shortfall))
+    if line.kind == "revocation" and line.shortfall > 0:
+        return f"; another {points} had already been spent"
+    if line.kind == "reinstatement" and line.shortfall < 0:
+        return f"; the {points} that had been spent will not be taken from a refund"
+    return ""
+
+
+def _expired(line: HistoryLine) -> str:
+    if not line.expired:
+        return ""
+    gives_back = kind_named(line.kind).gives_back
+    when = "expired at once, as their date had passed" if gives_back else "had already expired"
+    return f"; {show_number(line.expired)} of them {when}"
+
+
+def _effect_of_move(line: HistoryLine) -> str:
+    outcome = "can be spent again" if line.points > 0 else "expired at once"
+    return f", so {show_number(abs(line.points))} {outcome}" if line.points else ""
+
+
+def _flow(line: HistoryLine) -> str:
+    return f"{show_number(abs(line.points))} moved {'in' if line.points > 0 else 'out'}"
+
+
+def _cause(line: HistoryLine) -> str:
+    cause = line.cause and _CAUSES.get(kind_named(line.cause.kind).report_line)
+    return cause or "a correction"
 
 
 def _order(reference: str | None) -> str | None:

@@ -22,13 +22,17 @@ from webapp.support.statements.sentences import MOST_GRANTS_NAMED, SentenceWrite
 # Past this, a statement gives its totals, and its download gives the lines.
 MOST_LINES = 300
 
+# What a line's losses are called, and its gains.
 _TOTALS = {
-    ReportLine.GRANTED: "granted",
-    ReportLine.SPENT: "spent",
-    ReportLine.RETURNED: "returned",
-    ReportLine.REVOKED: "taken back",
-    ReportLine.EXPIRED: "expired",
-    ReportLine.TRANSFERRED: "moved between accounts",
+    ReportLine.GRANTED: ("granted", "granted"),
+    ReportLine.SPENT: ("spent", "spent"),
+    ReportLine.RETURNED: ("returned", "returned"),
+    ReportLine.REVOKED: ("taken back", "given back"),
+    ReportLine.EXPIRED: ("expired", "restored"),
+    ReportLine.MOVED: ("expired", "restored"),
+    ReportLine.TRANSFERRED: ("moved out", "moved in"),
+    # A merge's line has its transfers in it.
+    ReportLine.STATUS: ("moved out", "moved in"),
 }
 
 
@@ -100,10 +104,10 @@ def statement_for(connection: Connection, member: Member, period: Period) -> Sta
     period = Period(period.first, min(period.last, today))
     found = totals_since(connection, MemberAsOf(member.id, period.last, today), period.first)
     changes = [total for total in found if total.kind != "opening"]
-    totals = {
-        name: sum(total.points for total in changes if kind_named(total.kind).report_line is line)
-        for line, name in _TOTALS.items()
-    }
+    totals = {name: 0 for names in _TOTALS.values() for name in names}
+    for total in changes:
+        loss, gain = _TOTALS[kind_named(total.kind).report_line]
+        totals[gain if total.points > 0 else loss] += total.points
     return Statement(
         read_programme(connection).name,
         member,

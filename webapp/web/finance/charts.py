@@ -17,9 +17,11 @@ def movements_chart(parts: Sequence[RollForward], unit: Unit, year_starts: int =
         [
             Series("Granted", "left", [m.granted for m in moved]),
             Series("Returned", "returned", [m.returned for m in moved]),
+            Series("Reinstated", "reinstated", [max(-m.revoked, 0) for m in moved]),
+            Series("No longer expired", "moved", [max(-m.expired, 0) for m in moved]),
             Series("Spent", "spent", [-m.spent for m in moved]),
-            Series("Revoked", "revoked", [-m.revoked for m in moved]),
-            Series("Expired", "expired", [-m.expired for m in moved]),
+            Series("Revoked", "revoked", [min(-m.revoked, 0) for m in moved]),
+            Series("Expired", "expired", [min(-m.expired, 0) for m in moved]),
         ],
     )
 
@@ -36,7 +38,8 @@ def breakage_chart(parts: Sequence[Breakage], unit: Unit) -> Chart | None:
         [unit.label(part.period.first) for part in shown],
         [
             Series("Expired unspent", "expired", [part.unspent for part in shown]),
-            Series("Lapsed on return", "revoked", [part.lapsed for part in shown]),
+            Series("Lapsed on return", "revoked", [max(part.lapsed, 0) for part in shown]),
+            Series("No longer expired", "moved", [min(part.lapsed, 0) for part in shown]),
             Series("Spent in time", "spent", [part.spent for part in shown]),
         ],
     )

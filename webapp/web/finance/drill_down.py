@@ -52,11 +52,13 @@ def download(kind: str) -> Response:
                 one.kind,
                 visible_reference(one.reference),
                 one.points,
+                one.undoes_id and str(one.undoes_id),
             )
 
     is_held = selection.figure is Figure.HELD
     when = selection.as_of if is_held else f"{selection.period.first}-to-{selection.period.last}"
-    header = ("expires_on" if is_held else "date", "member", "entry", "kind", "reference", "points")
+    day = "expires_on" if is_held else "date"
+    header = (day, "member", "entry", "kind", "reference", "points", "undoes")
     name = "-".join(filter(None, [selection.category, selection.figure, str(when)]))
     return table_download(name, kind, Table(header, safe_to_stream(rows())))
 
