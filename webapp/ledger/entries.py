@@ -25,8 +25,8 @@ _ENTRIES = f"""
                NULL::bigint AS undoes_id, NULL::bigint AS part_of_id, other_user_id AS other_member
         FROM ledger.all_deposit WHERE {{where}}
         UNION ALL
-        SELECT user_id, id, kind::text, {POINTS}, business_date, created_at, reference, actor,
-               reason, note, NULL, NULL, reverses_id, deposit_id,
+        SELECT user_id, id, kind::text, {POINTS.format(member="w.user_id")}, business_date,
+               created_at, reference, actor, reason, note, NULL, NULL, reverses_id, deposit_id,
                CASE WHEN ledger.report_line(kind) IS NULL OR grace_days IS NOT NULL THEN (
                    SELECT d.id FROM ledger.all_deposit d
                    WHERE d.user_id = w.user_id AND d.caused_by_id = w.id

@@ -37,7 +37,8 @@ _DESCRIBE = f"""
         ON made.user_id = %(member)s AND made.caused_by_id = w.id
             AND w.kind = ANY (ledger.withdraw_kinds_on('moved')),
     LATERAL (
-        SELECT (sum({POINTS}) FILTER (WHERE w.other_user_id IS NULL))::bigint AS points,
+        SELECT (sum({POINTS.format(member="%(member)s")})
+                   FILTER (WHERE w.other_user_id IS NULL))::bigint AS points,
                count(*) FILTER (WHERE w.other_user_id IS NULL) AS grants,
                min(w.other_user_id) AS holder
         FROM ledger.withdraw w

@@ -11,17 +11,18 @@ from webapp.ledger.links import cancelled_of, id_to_undo, undos_of
 from webapp.ledger.member_as_of import MemberAsOf
 
 # The size of the withdraw `w`. A move back has no amount: it takes from one grant what it gives
-# to another.
+# to another. Citus needs `member` to be given as the rest of the query gives it.
 POINTS = """
     CASE WHEN w.kind = 'move_back' THEN (
         SELECT coalesce(max(a.amount), 0) FROM ledger.all_deposit_withdraw a
-        WHERE a.user_id = w.user_id AND a.withdraw_id = w.id
+        WHERE a.user_id = {member} AND a.withdraw_id = w.id
     ) ELSE abs(w.amount) END
 """
 
 # _with_links corrects `cancelled` for undos.
 _WITHDRAWS = f"""
-    SELECT w.id, w.kind, {POINTS} AS points, w.created_at AS posted_at, w.business_date AS day,
+    SELECT w.id, w.kind, {POINTS.format(member="%(member)s")} AS points,
+           w.created_at AS posted_at, w.business_date AS day,
            w.reference, w.actor, w.reason, w.note, w.reverses_id, w.deposit_id AS grant_id,
            w.caused_by_id, coalesce(w.shortfall, 0) AS shortfall,
            (SELECT coalesce(-sum(c.amount), 0)::bigint FROM ledger.withdraw c

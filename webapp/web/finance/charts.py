@@ -18,7 +18,7 @@ def movements_chart(parts: Sequence[RollForward], unit: Unit, year_starts: int =
             Series("Granted", "left", [m.granted for m in moved]),
             Series("Returned", "returned", [m.returned for m in moved]),
             Series("Reinstated", "reinstated", [max(-m.revoked, 0) for m in moved]),
-            Series("No longer expired", "moved", [max(-m.expired, 0) for m in moved]),
+            Series("No longer expired", "restored", [max(-m.expired, 0) for m in moved]),
             Series("Spent", "spent", [-m.spent for m in moved]),
             Series("Revoked", "revoked", [min(-m.revoked, 0) for m in moved]),
             Series("Expired", "expired", [min(-m.expired, 0) for m in moved]),
@@ -39,7 +39,7 @@ def breakage_chart(parts: Sequence[Breakage], unit: Unit) -> Chart | None:
         [
             Series("Expired unspent", "expired", [part.unspent for part in shown]),
             Series("Lapsed on return", "revoked", [max(part.lapsed, 0) for part in shown]),
-            Series("No longer expired", "moved", [min(part.lapsed, 0) for part in shown]),
+            Series("No longer expired", "restored", [min(part.lapsed, 0) for part in shown]),
             Series("Spent in time", "spent", [part.spent for part in shown]),
         ],
     )
