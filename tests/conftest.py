@@ -65,6 +65,7 @@ _SLOW_PATHS = (
     "tests/ledger/checks/test_runs.py",
     "tests/ledger/plans/",
     "tests/ledger/test_against_model.py",
+    "tests/ledger/test_undo_property.py",
     "tests/ledger/zones/",
     "tests/ops/backups/",
     "tests/ops/monitoring/test_serve.py",
