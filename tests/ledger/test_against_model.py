@@ -5,7 +5,7 @@ For a longer search, set MODEL_HISTORIES to the number of histories, and MODEL_S
 
 from collections import Counter
 
-from tests.ledger.model.histories import History, seeds
+from tests.ledger.model.histories import IS_DEFAULT_RUN, History, seeds
 from tests.ledger.model.machine import OPERATIONS, ZONE, new_history
 from webapp.ledger.settings import configure
 
@@ -50,6 +50,7 @@ def test_the_ledger_agrees_with_an_independent_model_and_its_past_never_changes(
 
     for (name, outcome), times in sorted((+outcomes).items()):
         print(f"{times:6} {name}: {outcome}")
-    wanted = {(name, "posted") for name in (*OPERATIONS, *OUTCOMES)}
-    wanted |= {(name, code) for name, codes in OUTCOMES.items() for code in codes.split()}
-    assert wanted - set(+outcomes) == set()
+    if IS_DEFAULT_RUN:
+        wanted = {(name, "posted") for name in (*OPERATIONS, *OUTCOMES)}
+        wanted |= {(name, code) for name, codes in OUTCOMES.items() for code in codes.split()}
+        assert wanted - set(+outcomes) == set()

@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
 
-from tests.ledger.model.histories import MEMBERS, History, seeds
+from tests.ledger.model.histories import IS_DEFAULT_RUN, MEMBERS, History, seeds
 from tests.ledger.model.machine import FIRST_DAY, OPERATIONS, ZONE, Request, new_history, send
 from webapp.ledger import operations
 from webapp.ledger.refusals import RefusalError
@@ -23,9 +23,9 @@ def test_an_operation_and_its_undo_leave_no_trace_in_what_follows(books):
     for seed in seeds(default=8):
         with new_history(books, seed, outcomes) as machine:
             try_pairs(History(machine, seed))
-    assert [name for name in OPERATIONS if not outcomes["pair", name]] == []
-    assert outcomes["pair", "days apart"]
-    assert outcomes["pair", "merged"]
+    if IS_DEFAULT_RUN:
+        wanted = (*OPERATIONS, "days apart", "merged")
+        assert [name for name in wanted if not outcomes["pair", name]] == []
 
 
 def try_pairs(history):

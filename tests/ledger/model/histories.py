@@ -13,6 +13,8 @@ MEMBERS = ("123", "00123", "会員")
 AMOUNTS = (30, 10, 50, 100, 1, 70)
 PARTS = (None, None, 10, 30, 1, 70)
 LIFETIMES = (0, 1, 2, 3, 5, 10, 40)
+# Only this run has to reach every operation. Another may be a single history.
+IS_DEFAULT_RUN = not {"MODEL_HISTORIES", "MODEL_SEED"} & os.environ.keys()
 
 
 def seeds(default):
