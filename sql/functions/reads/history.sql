@@ -72,8 +72,8 @@ RETURNS TABLE (
         SELECT * FROM ledger.history(p_user, p_as_of, p_today)
     ), lines AS (
         SELECT h.*, coalesce(w.part_of_id, h.entry_id) AS call_id,
-               h.kind = ANY (ledger.withdraw_kinds_on('transferred')::text[]) AS is_transfer,
-               h.kind = ANY (ledger.withdraw_kinds_on('moved')::text[]) AS is_move,
+               h.kind IN (SELECT kind FROM ledger.entry_kinds() WHERE report_line = 'transferred') AS is_transfer,
+               h.kind IN (SELECT kind FROM ledger.entry_kinds() WHERE report_line = 'moved') AS is_move,
                -- Points are fetched for a call before it has an id.
                h.kind IN ('transfer', 'transfer_back') AND h.expires_on IS NULL AND w.id IS NULL AS is_fetch
         FROM full_history h
