@@ -121,6 +121,13 @@ def test_erasing_a_person_erases_their_merged_ids(merged, support, connection, a
     assert notes_on(connection, "Y", limit=5) == []
 
 
+def test_erasure_reaches_the_note_of_a_merge_that_was_only_asked_for(old, lead, connection):
+    connection.execute("UPDATE office.programme SET approval_threshold = 0")
+    request = lead.get("/members/X/merge?into=Y").submit("Confirm", note="Is Aiko Sato", **REASON)
+    lead.get("/members/Y/erase").submit("Erase")
+    assert lead.get(request.url).text("dd.note") == "Is [erased]"
+
+
 def test_a_freeze_shows_at_the_top_until_it_is_lifted(old, support, lead, connection):
     form = support.get("/members/X").follow("Freeze")
     form.submit("Confirm freeze", reason="Suspected abuse", note="Card stolen")

@@ -9,7 +9,7 @@ from webapp.ledger.links import relatives_of
 
 _WITHDRAWS = """
     SELECT user_id AS member, id, kind, amount, coalesce(shortfall, 0) AS shortfall,
-           other_user_id AS other_member, undoes_id
+           other_user_id AS other_member, undoes_id, caused_by_id
     FROM ledger.withdraw WHERE user_id = ANY(%(members)s) AND
 """
 _ENTRY_AND_PARTS = f"{_WITHDRAWS} id = %(id)s UNION {_WITHDRAWS} part_of_id = %(id)s"
@@ -17,6 +17,7 @@ _ENTRY_AND_PARTS = f"{_WITHDRAWS} id = %(id)s UNION {_WITHDRAWS} part_of_id = %(
 _PAYMENTS = f"{_WITHDRAWS} deposit_id IS NOT NULL AND caused_by_id = ANY(%(withdraws)s)"
 # An undone cancellation's payments go back before the undo is posted, so they cannot name it.
 _PAYMENTS_RETURNED = f"{_WITHDRAWS} undoes_id = ANY(%(withdraws)s) AND part_of_id IS NULL"
+_PAYMENT_IDS = "SELECT id FROM ledger.payments_of(%s, %s)"
 _DRAWS = """
     SELECT withdraw_id, deposit_id AS grant_id, expiration_date AS expires_on, amount,
            expiration_date < business_date AS had_expired
@@ -45,10 +46,12 @@ class WithdrawRow(Row):
     shortfall: int
     other_member: str | None
     undoes_id: int | None
+    caused_by_id: int | None
 
     @property
     def pays_shortfall(self) -> bool:
-        return self.amount > 0 > self.shortfall
+        """Whether it revokes, at once, points that a cancellation has just returned."""
+        return self.caused_by_id is not None
 
 
 @dataclass(frozen=True)
@@ -82,9 +85,14 @@ def rows_posted_with(connection: Connection, member: str, entry_id: int) -> Post
         return fetch_all(connection, WithdrawRow, query, call | {"withdraws": ids}) if ids else []
 
     withdraws = fetch_all(connection, WithdrawRow, _ENTRY_AND_PARTS, call)
-    undone_payments = linked(_PAYMENTS, [row.undoes_id for row in withdraws if row.undoes_id])
+    undone_payments = [
+        payment_id
+        for row in withdraws
+        if row.undoes_id and row.kind == "spend"
+        for (payment_id,) in connection.execute(_PAYMENT_IDS, [row.member, row.undoes_id])
+    ]
     withdraws += linked(_PAYMENTS, _ids(withdraws))
-    withdraws += linked(_PAYMENTS_RETURNED, _ids(undone_payments))
+    withdraws += linked(_PAYMENTS_RETURNED, undone_payments)
     wanted = call | {"withdraws": _ids(withdraws)}
     return PostedRows(
         {row.id: row for row in withdraws},

@@ -19,11 +19,14 @@ def redact_records(connection: Connection, member: Member) -> int:
 
 
 def _redact_corrections(connection: Connection, member: Member) -> int:
-    query = "SELECT id, note, decision_note FROM office.correction WHERE user_id = ANY(%s)"
+    query = """
+        SELECT id, note, decision_note FROM office.correction
+        WHERE user_id = ANY(%(ids)s) OR into_user_id = ANY(%(ids)s)
+    """
     ids = account_ids(connection, member.id)
     changed = [
         [*cleaned, correction_id]
-        for correction_id, *notes in connection.execute(query, [ids])
+        for correction_id, *notes in connection.execute(query, {"ids": ids})
         if (cleaned := _map_strings(notes, partial(redact_details, member))) != notes
     ]
     update = "UPDATE office.correction SET note = %s, decision_note = %s WHERE id = %s"

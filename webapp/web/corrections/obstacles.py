@@ -15,6 +15,11 @@ class Obstacle:
     # An undo that later entries prevent. Something less exact may still be possible.
     is_blocked_undo: bool = False
 
+    def names_whole_of(self, entry: Grant | Withdraw) -> bool:
+        """Whether all that is wrong is that `entry` is a part of another, which is named."""
+        wholes = (entry.part_of_id, entry.caused_by_id) if isinstance(entry, Withdraw) else ()
+        return any(named.id in wholes for named in self.entries)
+
     @classmethod
     def of(cls, subject: MemberContext, refusal: RefusalError) -> "Obstacle":
         entries = [subject.entry(entry_id) for entry_id in refusal.entry_ids]
