@@ -28,7 +28,7 @@ LANGUAGE sql IMMUTABLE AS $$
             'UPDATE (time_zone, currency, default_expiry_months, closed_through, archived_through)', 'SELECT'),
         -- No names or addresses for reports: erasing them here would not reach a BI tool's copies.
         ('ledger.member',            'UPDATE (name, email, phone)',
-            'SELECT (user_id, balance, next_expiry, last_entry_at, last_withdraw_at)'),
+            'SELECT (user_id, balance, next_expiry, last_entry_at, last_withdraw_at, is_frozen, merged_into, relatives)'),
 
         ('office.migration',         NULL, NULL),
         ('office.functions_applied', NULL, NULL),
