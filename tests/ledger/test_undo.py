@@ -304,6 +304,16 @@ def test_an_import_can_go_behind_a_history_that_is_undone(books):
     assert spend.balance == books.balance("2025-03-02") == 7_070
 
 
+def test_a_replay_counts_an_import_behind_it_but_no_later_undo_of_the_same_instant(books):
+    march = {"actor": "import:1", "at": datetime(2025, 3, 2, tzinfo=UTC)}
+    grant, spend = books.on("2025-04-01").grant(100, **march), books.spend(30, **march)
+    books.undo(spend, reference="u1")
+    books.undo(grant)
+    books.grant(70, **march)
+    books.spend(30, **march)
+    assert books.undo(spend, reference="u1").balance == 140
+
+
 def test_an_import_cannot_go_behind_the_undo_of_a_spend_of_a_grant_that_stands(books):
     books.grant(100)
     books.on("2025-04-01").undo(books.spend(80))

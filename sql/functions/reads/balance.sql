@@ -73,11 +73,13 @@ DECLARE
 BEGIN
     IF EXISTS (
         SELECT FROM ledger.withdraw w
-        WHERE w.user_id = p_user AND w.undoes_id IS NOT NULL AND w.id + 0 < last_withdraw_id AND w.created_at > p_at
+        WHERE w.user_id = p_user AND w.undoes_id IS NOT NULL AND w.id + 0 < last_withdraw_id
+            AND (w.created_at, w.id + 0) > (p_at, coalesce(p_entry_id, w.id))
     ) THEN
         SELECT coalesce(sum(a.amount), 0) INTO passed FROM ledger.all_deposit_withdraw a
         JOIN ledger.withdraw w ON (w.user_id, w.id) = (a.user_id, a.withdraw_id)
-        WHERE a.user_id = p_user AND a.expiration_date >= posted_on AND w.id < last_withdraw_id AND w.created_at > p_at;
+        WHERE a.user_id = p_user AND a.expiration_date >= posted_on AND w.id < last_withdraw_id
+            AND (w.created_at, coalesce(w.caused_by_id, w.id)) > (p_at, coalesce(p_entry_id, w.id));
     END IF;
     RETURN passed + (
         SELECT coalesce(sum(d.remaining), 0) - coalesce(sum(d.amount) FILTER (
