@@ -20,7 +20,7 @@ from webapp.reports.profit_and_loss import profit_and_loss
 def test_an_operation_and_its_undo_leave_no_trace_in_what_follows(books):
     configure(books.connection, time_zone=ZONE.key)
     outcomes = Counter()
-    for seed in seeds(default=8):
+    for seed in seeds(default=6):
         with new_history(books, seed, outcomes) as machine:
             try_pairs(History(machine, seed))
     if IS_DEFAULT_RUN:

@@ -40,7 +40,7 @@ class History:
             self.let_time_pass: 5, self.go_to_midnight: 1, self.send_again: 5,
             self.read_the_reports: 1, self.unwind_a_purchase: 1, self.import_behind_a_grant: 1,
             self.import_again: 0.5, self.revoke_twice: 0.5, self.freeze_for_a_while: 0.7,
-            self.part_and_rejoin: 1,
+            self.part_and_rejoin: 1, self.move_twice: 0.5,
         }  # fmt: skip
         for member in (MEMBERS[0], *MEMBERS):
             self.post("grant", member, points=100, expires_on=self.date())
@@ -93,6 +93,8 @@ class History:
         held, today = self.model.points.held(), self.machine.today
         wanted = {purse.lot for purse in held if (purse.expires_on < today) == expired}
         lot = self.recent(self.model.lots, lambda lot: lot in wanted or operation == "revoke")
+        if self.random.random() < 0.25:
+            lot = self.pick(self.model.lots)
         member = self.id_for(self.model.purses[lot.id].owner)
         return Request(operation, member, {"grant_id": lot.id, **arguments}, at)
 
@@ -188,6 +190,17 @@ class History:
         self.post("spend", member, points=self.pick((30, 70)))
         first = self.post("revoke", member, grant_id=grant_id, points=30)
         self.post("revoke", member, grant_id=grant_id, points=self.pick((None, 10)))
+        self.post("undo", member, entry_id=first)
+
+    def move_twice(self):
+        """A refund leaves points in the first move's grant, after the second has emptied it."""
+        member = self.member()
+        self.post("grant", member, points=100, expires_on=self.machine.today)
+        first = self.post("extend_all", member, expires_on=self.date([1]))
+        spend_id = self.post("spend", member, points=30)
+        self.post("extend_all", member, expires_on=self.date([2]))
+        if spend_id:
+            self.post("cancel", member, spend_id=spend_id, points=None, grace_days=None)
         self.post("undo", member, entry_id=first)
 
     def freeze_for_a_while(self):
