@@ -30,13 +30,16 @@ def test_an_operation_and_its_undo_leave_no_trace_in_what_follows(books):
 
 def try_pairs(history):
     machine = history.machine
-    for _ in range(3):
+    for ends_frozen in (False, False, True):
         history.run(10)
+        if ends_frozen:
+            history.post("freeze", history.member())
         later, hours = later_requests(history), history.pick((0, 0, 30, 100))
         expected = go_on(machine, None, hours, later)
         requests = [any_grants_id(history, history.request()) for _ in range(30)]
         latest = {entry.kind: entry for entry in machine.model.entries if not entry.undone_by}
         requests += [Request("undo", e.member, {"entry_id": e.id}) for e in latest.values()]
+        requests += [Request("unfreeze", member, {}) for member in sorted(machine.model.frozen)]
         for _ in range(3):
             # The rarest first, so that a short run tries every operation.
             requests.sort(key=lambda r: machine.outcomes["pair", machine.name_of(r)], reverse=True)

@@ -182,6 +182,8 @@ class History:
         self.let_time_pass(self.pick((1, 24, 72)))
         for spend_id in filter(None, spend_ids):
             self.post("cancel", member, spend_id=spend_id, points=self.pick(PARTS), grace_days=2)
+        for _ in range(self.pick((0, 2))):
+            self.post("restore", member, grant_id=grant_id, expires_on=self.date())
 
     def revoke_twice(self):
         """The second may leave a shortfall, which the first one's points would have paid."""
