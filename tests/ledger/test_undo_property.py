@@ -30,9 +30,14 @@ def test_an_operation_and_its_undo_leave_no_trace_in_what_follows(books):
 
 def try_pairs(history):
     machine = history.machine
-    for ends_frozen in (False, False, True):
+    for round_number in range(3):
         history.run(10)
-        if ends_frozen:
+        # Few histories would end in these two states by themselves.
+        if round_number == 1:
+            move_id = history.post("extend_all", history.member(), expires_on=history.date([40]))
+            if move_id:
+                history.post("undo", machine.model.entry(move_id).member, entry_id=move_id)
+        elif round_number == 2:
             history.post("freeze", history.member())
         later, hours = later_requests(history), history.pick((0, 0, 30, 100))
         expected = go_on(machine, None, hours, later)
