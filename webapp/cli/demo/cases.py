@@ -27,6 +27,7 @@ _FREEZE = Highlight("B20004", "Omar Farouk", "Frozen, with a note for the next a
 _MERGED_ID, _DUPLICATE_ID = "B20005", "B20006"
 
 CASES = (_UNDO, _DATES, _MERGE, _FREEZE)
+CASE_MEMBERS = (*(case.member_id for case in CASES), _MERGED_ID, _DUPLICATE_ID)
 
 
 @dataclass(frozen=True)

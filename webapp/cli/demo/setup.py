@@ -8,9 +8,9 @@ from psycopg import sql
 from webapp.auth.staff.accounts import add_staff
 from webapp.auth.staff.roles import Role
 from webapp.cli.demo.bulk_jobs import run_bulk_jobs
-from webapp.cli.demo.cases import work_cases
+from webapp.cli.demo.cases import CASE_MEMBERS, work_cases
 from webapp.cli.demo.corrections import open_support_desk
-from webapp.cli.demo.fill import fill
+from webapp.cli.demo.fill import HIGHLIGHTS, fill
 from webapp.cli.demo.finance import keep_books
 from webapp.database.connection import Connection, connect, fetch_value
 from webapp.database.migrations import MigrationError, migrate, require_current
@@ -65,7 +65,8 @@ def prepare(url: str, members: int, password: str) -> None:
                 ).actor
                 for login in LOGINS
             }
-        fill(connection, members=members, staff_actors=[actors[LOGINS[0].email]])
+        others = max(members - len(CASE_MEMBERS), len(HIGHLIGHTS))
+        fill(connection, members=others, staff_actors=[actors[LOGINS[0].email]])
         open_support_desk(connection, actors[LOGINS[0].email], actors[LOGINS[2].email])
         agent, lead, admin = (actors[LOGINS[at].email] for at in (0, 4, 2))
         work_cases(connection, agent=agent, lead=lead, approver=admin)
