@@ -43,7 +43,10 @@ def backup(source, tmp_path_factory):
 
 def audited(url):
     with connect(url) as connection:
-        query = "SELECT action FROM office.audit_log WHERE action ~ 'backup|restore' ORDER BY id"
+        query = """
+            SELECT action FROM office.audit_log
+            WHERE action IN ('data.backup', 'data.restore') ORDER BY id
+        """
         return [action for (action,) in connection.execute(query)]
 
 

@@ -17,8 +17,8 @@ class Scope(StrEnum):
 _SUMMARIES = {
     Scope.READ: "Reads members, their names and history, the reports and the integrity status.",
     Scope.WRITE: "Grants and spends points.",
-    Scope.CORRECTIONS: "Cancels (refunds), revokes and extends; with Write, grants goodwill."
-    " Nobody is asked to approve these.",
+    Scope.CORRECTIONS: "Cancels (refunds), revokes, undoes and changes expiry dates; with Write,"
+    " grants goodwill. Nobody is asked to approve these.",
     Scope.MEMBERS: "Merges, freezes and unfreezes members, and reads and writes notes on them."
     " Runs bulk jobs, which grant, move and undo points.",
 }
