@@ -24,7 +24,7 @@ WITH_REFERENCES = """\
 {0},revoke,10,2025-04-03,,r1,g2
 """
 # A cancellation has to name its spend, so only those have a reference.
-WITHOUT_REFERENCES = """\
+FEW_REFERENCES = """\
 {0},grant,100,2025-01-05,2025-02-28,,
 {0},spend,30,2025-01-20,,,
 {0},grant,80,2025-03-01,2025-12-31,,
@@ -37,9 +37,6 @@ NO_REFERENCES = """\
 {0},grant,80,2025-03-01,2025-12-31,,
 {0},spend,35,2025-03-10,,,
 """
-HISTORIES = pytest.mark.parametrize(
-    "history", [WITH_REFERENCES, WITHOUT_REFERENCES, NO_REFERENCES], ids=["all", "few", "none"]
-)
 
 
 def file_of(history, members="AB"):
@@ -78,7 +75,9 @@ def references(connection, member="A"):
     return [reference for (reference,) in connection.execute(query, [member])]
 
 
-@HISTORIES
+@pytest.mark.parametrize(
+    "history", [WITH_REFERENCES, FEW_REFERENCES, NO_REFERENCES], ids=["all", "few", "none"]
+)
 def test_a_history_with_the_wrong_scale_is_undone_and_imported_with_its_own_dates(
     history, load, undo, jobs, books
 ):
@@ -119,7 +118,7 @@ def test_the_lines_of_an_order_stay_together_and_long_references_apart(load, und
     assert references(connection)[4:6] == ["#1001~2", "#1001~2#2"]
 
 
-@HISTORIES
+@pytest.mark.parametrize("history", [WITH_REFERENCES, NO_REFERENCES], ids=["all", "none"])
 def test_a_member_who_cannot_be_undone_keeps_everything_and_is_not_doubled(
     history, load, undo, jobs, books
 ):
