@@ -9,7 +9,7 @@ from webapp.database.connection import Connection
 from webapp.ledger import entries
 from webapp.ledger.balances import holder_on, own_holding
 from webapp.ledger.members import get_member, trim_member_id
-from webapp.ledger.standing import account_ids, standing_of
+from webapp.ledger.standing import standing_of
 
 calls = EndpointGroup("Members", "Balances, history, and entries by reference.")
 
@@ -78,12 +78,11 @@ def find_entries(
     `pointbook:`, as those that Pointbook makes up do, is found only with `member`. That also finds
     the entries of ids that are merged with it.
     """
-    members = sorted(account_ids(connection, trim_member_id(member))) if member else [None]
-    found = [
-        entry
-        for one in members
-        for entry in entries.entries_with_reference(
-            connection, reference.strip(), member=one, after=cursor, limit=limit + 1
-        )
-    ]
+    found = entries.entries_with_reference(
+        connection,
+        reference.strip(),
+        member=member and trim_member_id(member),
+        after=cursor,
+        limit=limit + 1,
+    )
     return pagination.page(found, limit)
