@@ -1,5 +1,6 @@
 """Formatting numbers and dates for display: 12,500 and 31 Mar 2026."""
 
+from collections.abc import Sequence
 from datetime import date, datetime, time, tzinfo
 
 # Not strftime, whose month names follow the server's locale.
@@ -17,6 +18,11 @@ def show_change(number: int) -> str:
 
 def show_count(number: int, noun: str = "point") -> str:
     return f"{show_number(number)} {noun}{'' if abs(number) == 1 else 's'}"
+
+
+def show_list(words: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def show_percent(share: float | None) -> str:

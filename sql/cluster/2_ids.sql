@@ -66,10 +66,19 @@ BEGIN
 END $$;
 
 -- The member's last id may be from a node that has counted further: their shard may have moved.
+-- Members whom a merge has joined share one order of ids, since their entries are compared.
 CREATE OR REPLACE FUNCTION ledger.new_id(p_user text) RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    relatives text[] := (SELECT m.relatives FROM ledger.member m WHERE m.user_id = p_user);
+    relative text;
+    last_id bigint := 0;
 BEGIN
+    FOREACH relative IN ARRAY coalesce(array_remove(relatives, p_user), '{}') LOOP
+        SELECT greatest(max(d.id), (SELECT max(w.id) FROM ledger.withdraw w WHERE w.user_id = relative), last_id)
+        INTO last_id FROM ledger.deposit d WHERE d.user_id = relative;
+    END LOOP;
     RETURN ledger_cluster.id_after((
-        SELECT greatest(max(d.id), (SELECT max(w.id) FROM ledger.withdraw w WHERE w.user_id = p_user), 0)
+        SELECT greatest(max(d.id), (SELECT max(w.id) FROM ledger.withdraw w WHERE w.user_id = p_user), last_id)
         FROM ledger.deposit d WHERE d.user_id = p_user
     ));
 END $$;

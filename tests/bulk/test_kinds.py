@@ -97,6 +97,39 @@ def test_restoring_gives_back_what_expired_unspent_once(jobs, members, books):
     assert (balances(members), books.violations()) == ([100, 100, 100], {})
 
 
+def test_a_grant_that_has_grown_since_the_preview_is_not_moved(jobs, members):
+    a = members[0]
+    a.grant(40_000, "2025-06-30")
+    spend = a.spend(39_990)
+    job = jobs.preview(
+        "extend", ends_from="2025-06-30", ends_to="2025-06-30", expires_on="9999-12-31"
+    )
+    a.cancel(spend)
+    [(_, _, why)] = jobs.failures(jobs.start(job))
+    assert "grown to 40,000 points since the preview, which had 10" in why
+    assert a.buckets() == {"2025-06-30": 40_000, "2025-12-31": 100}
+
+
+def test_the_preview_of_a_restore_leaves_out_what_grace_has_replaced(jobs, members, books):
+    a, b, _ = members
+    a.grant(50, "2025-06-10"), b.grant(30, "2025-06-10")
+    spends = a.spend(20), b.spend(30)
+    books.on("2025-07-01")
+    a.cancel(spends[0], grace_days=30), b.cancel(spends[1], grace_days=30)
+    job = jobs.preview(
+        "restore", ends_from="2025-06-01", ends_to="2025-06-30", expires_on="2025-08-31"
+    )
+    assert (job.members, job.points) == (1, 30)
+    assert jobs.failures(job) == [(2, "B", "Grace has replaced these points.")]
+    assert jobs.progress(jobs.start(job)).posted_points == 30
+
+
+@pytest.mark.parametrize("points", [None, 10])
+def test_a_line_with_another_separator_says_so(jobs, members, points):
+    [(line, _, why)] = jobs.failures(jobs.preview_list("A,5\nB;7\nC,8", points))
+    assert (line, "another separator" in why) == (2, True)
+
+
 def test_impossible_terms_name_their_cause(jobs, members):
     for kind, first, last, new, cause in [
         ("extend", "2025-05-31", "2025-06-30", "2025-12-31", "have expired"),

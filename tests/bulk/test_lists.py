@@ -48,6 +48,13 @@ def test_ids_stay_exact():
     ]
 
 
+def test_numbers_under_an_unknown_title_are_not_passed_over():
+    with pytest.raises(RefusalError, match='"compensation" has numbers'):
+        read("member\tcompensation\nA\t500")
+    assert read("member,phone,town\nA,09012345678,Ely") == [("A", None)]
+    assert read("member,points,floor\nA,5,3") == [("A", 5)]
+
+
 def test_a_column_of_balances_is_not_what_to_give():
     assert read("member,Points balance\nA,9000") == [("A", None)]
 

@@ -18,6 +18,33 @@ def post(form, **values):
     return form.submit("Update the preview", **REASON, **values).submit("Confirm")
 
 
+def test_an_extend_all_and_its_undo_show_all_their_grants(books, story, support):
+    books.grant(200, "2025-08-31")
+    extended = books.extend_all("2025-12-31")
+    page = entry_page(support, extended)
+    assert page.text("h1").startswith("Extension of 250 points")
+    rows = page.rows(f"Allocations of entry {extended.id}")
+    assert [row[-1] for row in rows] == ["50", "200", "250"]
+    assert "of 250 points" in entry_page(support, books.undo(extended)).text("h1")
+
+
+def test_an_undo_that_reaches_a_member_who_was_once_merged_names_them(books, support):
+    old, survivor = books.of("P1"), books.of("P2")
+    grant = old.grant(300)
+    survivor.grant(1000)
+    spend = old.spend(100)
+    merged = old.merge(survivor)
+    revocation = survivor.revoke(grant)
+    old.undo(merged)
+    old.undo(spend)
+
+    form = entry_page(support, revocation, "P2").follow("Undo")
+    assert "1,000 to→ 1,200" in form.text("#preview").replace("to →", "to→")
+    receipt = form.submit("Confirm undo", **REASON)
+    assert "The balance of P1 changes too, by +100." in receipt.text()
+    assert (old.balance(), survivor.balance()) == (100, 1200)
+
+
 def test_a_wrong_revocation_is_undone_from_its_receipt_and_linked_both_ways(books, story, support):
     wrong = entry_page(support, story.july).follow("Revoke").submit("Confirm", **REASON)
     form = wrong.follow("Undo")

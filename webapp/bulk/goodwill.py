@@ -1,5 +1,6 @@
 """Goodwill for each member of a list."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
@@ -15,6 +16,8 @@ from webapp.ledger import operations
 from webapp.ledger.refusals import RefusalError
 
 _NO_POINTS = "This has no points, and the job gives none for such lines."
+_NO_MEMBER = "There is no member with this id."
+_OTHER_SEPARATOR = "This has another separator than the rest. Use the same one on every line."
 
 # A member who is listed twice with the same points gets them once. With different points, either
 # line may be the wrong one.
@@ -85,7 +88,7 @@ def _within_limit(lines: Iterable[Line]) -> Iterator[Line]:
 def _item(line: Line) -> Item:
     item = Item(number=line.number, member=line.member, points=line.points)
     if line.problem or line.points is None:
-        return _left_out(item, line.problem or _NO_POINTS, line.written)
+        return _left_out(item, line.problem or _explained(item, _NO_POINTS), line.written)
     return item
 
 
@@ -96,7 +99,11 @@ def _with_known_members(connection: Connection, batch: list[Item]) -> Iterator[I
         if item.member in current:
             yield replace(item, member=current[item.member])
         else:
-            yield item if item.problem else _left_out(item, "There is no member with this id.")
+            yield item if item.problem else _left_out(item, _explained(item, _NO_MEMBER))
+
+
+def _explained(item: Item, problem: str) -> str:
+    return _OTHER_SEPARATOR if re.search(r"[,;\t]\s*\d+$", item.member) else problem
 
 
 def _left_out(item: Item, problem: str, written: str | None = None) -> Item:

@@ -38,7 +38,7 @@ class Outcome(StrEnum):
     DONE = "done"
     # The ledger refused it.
     FAILED = "failed"
-    # A line of a list that could not be used.
+    # A line of a list that could not be used, or a grant that has nothing to restore.
     LEFT_OUT = "left_out"
 
 

@@ -1,9 +1,10 @@
 """Reading a pasted or uploaded list of members. A line in doubt is reported, never guessed."""
 
+import re
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import IO
@@ -23,8 +24,11 @@ from webapp.spreadsheets import unescape
 MAX_LINES = 250_000
 MAX_BYTES = 20 * MEGABYTE
 
-# The first wins a tie, since a comma may stand inside a number. Not a pipe, which ids often have.
+# A list has one of these throughout. The first wins a tie, since a comma may stand inside a number.
+# Not a pipe, which ids often have.
 _DELIMITERS = "\t;,"
+# Not a phone number or a postcode with a leading zero.
+_SMALL_NUMBER = re.compile(r"[1-9][\d,.]{0,8}")
 # What a member holds is not what they are to be given.
 _NOT_AMOUNTS = {*vocabulary.BALANCE_TITLES, *vocabulary.RUNNING_BALANCE_TITLES}
 
@@ -44,6 +48,8 @@ class _Columns:
     # Of the member and, if there are any, the points.
     places: Mapping[str, int]
     count: int
+    # With no points, the columns whose titles mean nothing to an import, by their places.
+    unknown: Mapping[int, str] = field(default_factory=dict)
 
 
 _UNTITLED = _Columns({"member": 0, "points": 1}, 2)
@@ -79,7 +85,18 @@ def _lines(path: Path) -> Iterator[Line]:
         if count == 0 and (titled := _titled_columns(cells)):
             layout = titled
         else:
+            _require_no_untitled_points(cells, layout)
             yield _line(number, cells, layout)
+
+
+def _require_no_untitled_points(row: Sequence[str], layout: _Columns) -> None:
+    """Otherwise everyone would get the default, in place of the amount that the list gives."""
+    for place, title in layout.unknown.items():
+        if place < len(row) and _SMALL_NUMBER.fullmatch(row[place].strip()):
+            raise FileError(
+                f'The column "{printable(title)}" has numbers. Title it "points" if they are the'
+                " points to give, or else remove it."
+            )
 
 
 def _container(content: Readable) -> TextFormat | Sheet:
@@ -115,14 +132,17 @@ def _titled_columns(titles: Sequence[str]) -> _Columns | None:
     places = columns.match_header(1, amounts, {}).places
     if "member" not in places:
         return None
-    wanted = {field: places[field] for field in ("member", "points") if field in places}
-    return _Columns(wanted, len(titles))
+    wanted = {name: places[name] for name in ("member", "points") if name in places}
+    unknown = {
+        at: title
+        for at, title in enumerate(titles)
+        if amounts[at] == title and at not in places.values() and "points" not in places
+    }
+    return _Columns(wanted, len(titles), unknown)
 
 
 def _line(number: int, row: Sequence[str], layout: _Columns) -> Line:
-    cells = Cells(
-        {field: unescape(row[at]) for field, at in layout.places.items() if at < len(row)}
-    )
+    cells = Cells({name: unescape(row[at]) for name, at in layout.places.items() if at < len(row)})
     member, points = trim_member_id(cells.identifier("member") or ""), None
     cells.reject_failed_formulas()
     if any(row[layout.count :]):

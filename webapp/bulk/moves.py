@@ -1,10 +1,11 @@
 """Extending or restoring every grant whose last valid day is between two dates."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 
 from webapp.bulk import items
-from webapp.bulk.items import Item
+from webapp.bulk.items import Item, Outcome
 from webapp.bulk.jobs import Job, Kind, Terms
 from webapp.database.connection import Connection, fetch_value
 from webapp.formatting import show_day
@@ -12,7 +13,12 @@ from webapp.ledger.operations import Extended
 from webapp.ledger.refusals import RefusalError
 
 _GRANTS = """
-    SELECT user_id, id, remaining FROM ledger.deposit
+    SELECT user_id, id, remaining, EXISTS (
+        SELECT FROM ledger.deposit_withdraw a
+        WHERE (a.user_id, a.expiration_date, a.deposit_id) = (d.user_id, d.expiration_date, d.id)
+            AND a.business_date > a.expiration_date
+    ) AS may_have_grace
+    FROM ledger.deposit d
     WHERE expiration_date BETWEEN %s AND %s AND remaining > 0
     ORDER BY user_id, expiration_date, id
 """
@@ -51,12 +57,21 @@ def check(connection: Connection, terms: Terms, today: date) -> None:
 def select(connection: Connection, job: Job) -> dict[str, int]:
     """An item for each grant, so that one which is spent meanwhile holds up no other."""
     rows = items.streamed(connection, _GRANTS, [job.terms.ends_from, job.terms.ends_to])
-    grants = (
-        Item(number=number, member=member, points=points, target_ids=[grant_id])
-        for number, (member, grant_id, points) in enumerate(rows, 1)
-    )
+    grants = (_item(connection, number, *row) for number, row in enumerate(rows, 1))
     items.add_items(connection, job.id, grants)
     return {}
+
+
+def _item(
+    connection: Connection, number: int, member: str, grant_id: int, left: int, may_have_grace: bool
+) -> Item:
+    if may_have_grace:
+        query = "SELECT ledger.replaced_by_grace(ledger.find_grant(%s, %s))"
+        left -= fetch_value(connection, query, [member, grant_id])
+    item = Item(number=number, member=member, points=max(left, 0), target_ids=[grant_id])
+    if left > 0:
+        return item
+    return replace(item, outcome=Outcome.LEFT_OUT, problem="Grace has replaced these points.")
 
 
 def post(move: Callable[..., Extended], connection: Connection, job: Job, item: Item) -> int:

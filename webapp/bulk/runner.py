@@ -18,6 +18,7 @@ from webapp.database.audit.record import Action
 from webapp.database.connection import Connection, connect
 from webapp.database.jobs import JobSession, hold_job_lock, job_is_gone, try_job_lock
 from webapp.errors import first_line
+from webapp.formatting import show_count, show_number
 from webapp.ledger.refusals import RefusalError
 
 # A small job is done within this, and its result is a better answer than a progress bar.
@@ -96,7 +97,15 @@ def _post_items(connection: Connection, job: Job) -> None:
 def _post_item(connection: Connection, job: Job, item: Item) -> None:
     definition = DEFINITIONS[job.terms.kind]
     with connection.transaction():
-        if points := definition.post(connection, job, item):
+        points = definition.post(connection, job, item)
+        # Otherwise a refund after the preview would take the job past what was approved.
+        if points > (item.points or 0):
+            raise RefusalError(
+                "effect_changed",
+                f"This has grown to {show_count(points)} since the preview, which had"
+                f" {show_number(item.points or 0)}. Run another job for it.",
+            )
+        if points:
             job.audit(connection, job.requested_by, definition.action, points, item.member)
         _save_outcome(connection, job, item, points=points)
 

@@ -5,6 +5,7 @@ from types import EllipsisType
 
 from webapp.database.audit.record import Action, record
 from webapp.database.connection import Connection
+from webapp.formatting import show_list
 from webapp.ledger.members import Member, get_member, lock_member
 
 _LABELS = {"name": "name", "email": "e-mail address", "phone": "phone number"}
@@ -25,7 +26,7 @@ def edit_details(
         new = replace(old, name=name, email=email, phone=old.phone if phone is ... else phone)
         if changed := replace_details(connection, old, new):
             # Which details, but never their values: the log cannot be erased.
-            record(connection, actor, Action.EDIT_MEMBER, " and ".join(changed), member=old.id)
+            record(connection, actor, Action.EDIT_MEMBER, show_list(changed), member=old.id)
 
 
 def locked_member(connection: Connection, member: str) -> Member:

@@ -42,7 +42,7 @@ _ALLOCATIONS = f"""
     JOIN ledger.all_deposit d
         ON (d.user_id, d.expiration_date, d.id) = (%(member)s, a.expiration_date, a.deposit_id)
     LEFT JOIN ledger.returns_of(%(member)s, %(id)s) r ON r.grant_id = d.id AND a.amount < 0
-    WHERE a.user_id = %(member)s AND a.withdraw_id = %(id)s
+    WHERE a.user_id = %(member)s AND a.withdraw_id = ANY(%(ids)s)
     ORDER BY a.expiration_date, a.deposit_id {PAGE}
 """
 
@@ -127,7 +127,12 @@ def spends_page(connection: Connection, view: MemberAsOf, number: int, size: int
 
 
 def find_withdraw(connection: Connection, view: MemberAsOf, withdraw_id: int) -> Withdraw | None:
-    return withdraws_with_ids(connection, view, [withdraw_id]).get(withdraw_id)
+    """An extend all, and its undo, have the points of all their rows."""
+    found = withdraws_with_ids(connection, view, [withdraw_id]).get(withdraw_id)
+    if found is None or found.kind not in ("extension", "move_back"):
+        return found
+    others = _other_moves(connection, view.member, found.id)
+    return replace(found, points=found.points + sum(others.values()))
 
 
 def withdraws_with_ids(
@@ -152,11 +157,12 @@ def cancellations_of(connection: Connection, view: MemberAsOf, spend_id: int) ->
 def sources_page(
     connection: Connection, member: str, withdraw_id: int, number: int, size: int
 ) -> Page[AllocatedGrant]:
-    """In FEFO order."""
-    params = {"member": member, "id": withdraw_id}
+    """In FEFO order. An extend all, and its undo, have those of all their rows."""
+    ids = [withdraw_id, *_other_moves(connection, member, withdraw_id)]
+    params = {"member": member, "id": withdraw_id, "ids": ids}
     count = """
         SELECT count(*) FROM ledger.all_deposit_withdraw
-        WHERE user_id = %(member)s AND withdraw_id = %(id)s
+        WHERE user_id = %(member)s AND withdraw_id = ANY(%(ids)s)
     """
     return fetch_page(
         connection, AllocatedGrant, params, rows=_ALLOCATIONS, count=count, number=number, size=size
@@ -196,6 +202,16 @@ def shares_of(
     params = {"member": member, "ids": list(withdraw_ids), "limit": limit}
     shares = fetch_all(connection, Share, query, params)
     return {key: list(group) for key, group in groupby(shares, lambda share: share.withdraw_id)}
+
+
+def _other_moves(connection: Connection, member: str, withdraw_id: int) -> dict[int, int]:
+    """The points of each further move that came with this one."""
+    query = f"""
+        SELECT w.id, {POINTS.format(member="%(member)s")} FROM ledger.withdraw w
+        WHERE w.user_id = %(member)s AND w.part_of_id = %(id)s AND w.id <> %(id)s
+            AND w.kind IN ('extension', 'move_back')
+    """
+    return dict(connection.execute(query, {"member": member, "id": withdraw_id}).fetchall())
 
 
 def _with_links(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from webapp.bulk.erasing import redact_jobs
 from webapp.database.audit.record import Action, record
 from webapp.database.connection import Connection
-from webapp.formatting import show_count
+from webapp.formatting import show_count, show_list
 from webapp.importing.uploads.erasing import erase_uploads
 from webapp.ledger.details import locked_member, replace_details
 from webapp.ledger.members import Member, get_member
@@ -42,7 +42,7 @@ def _erase_one(connection: Connection, old: Member, actor: str) -> Erased:
     # Uploads first: that waits for an import that is committing, whose records then show.
     upload_ids = erase_uploads(connection, old, actor)
     redacted = redact_records(connection, old) + redact_jobs(connection, old)
-    done = [" and ".join(replace_details(connection, old, Member(old.id, None, None)))]
+    done = [show_list(replace_details(connection, old, Member(old.id, None, None)))]
     if notes := remove_all_notes(connection, old.id):
         done.append(show_count(notes, "note"))
     done += [f"deleted upload {upload_id}" for upload_id in upload_ids]

@@ -62,7 +62,10 @@ BEGIN
         WHEN 'shortening' THEN
             PERFORM ledger.refuse('nothing_to_shorten', 'Nothing is left of this grant to shorten.');
         ELSE
-            PERFORM ledger.refuse('nothing_to_restore', 'This grant has no expired points to restore.');
+            PERFORM ledger.refuse(
+                'nothing_to_restore', 'This grant has no expired points to restore%s.',
+                CASE WHEN ledger.replaced_by_grace(p_source) > 0 THEN ': grace has replaced them' END
+            );
         END CASE;
     ELSIF p_kind <> 'extension' THEN
         PERFORM ledger.require_date_from(p_expires_on, p_day);

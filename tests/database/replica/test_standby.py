@@ -136,7 +136,7 @@ def test_every_report_reads_a_lagging_replica_and_says_so(app, pointbook, financ
         assert sheet(finance)[0] == "70"
         assert finance.download(f"{SHEET}.csv")[1][2] == "70"
         entries = finance.download("/reports/entries.csv?from=2025-03-01&to=2025-04-10")
-        assert [row[-1] for row in entries] == ["points", "100"]
+        assert [row[5] for row in entries] == ["points", "100"]
         assert finance.client.get(f"{SHEET}.xlsx").headers["Pointbook-Source"] == "replica"
 
         answer = shop.get(SHEET).json
@@ -299,7 +299,7 @@ def test_a_download_that_meets_a_recovery_conflict_is_whole_and_audited_once(
     monkeypatch.setattr(drill_down, "all_entries", interrupted)
     exports = "SELECT count(*) FROM office.audit_log a WHERE a::text LIKE '%.csv%'"
     response = finance.client.get("/reports/entries.csv", query_string=MARCH)
-    assert [line.split(",")[-1] for line in response.text.splitlines()] == ["points", "100"]
+    assert [line.split(",")[5] for line in response.text.splitlines()] == ["points", "100"]
     response.close()
     assert response.headers["Pointbook-Source"] == "primary"
     assert fetch_value(connection, exports) == 1

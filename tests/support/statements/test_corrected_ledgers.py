@@ -56,7 +56,7 @@ def test_each_correction_is_told_in_a_sentence(books):
         (
             180,
             "180 given back on 3 Mar to the grant of 11 Jan;"
-            " the 20 that had been spent will not be taken from a refund.",
+            " the 20 that had been spent are no longer asked back.",
         ),
         (40, "40 given as goodwill on 4 Mar, valid until the end of 31 Aug."),
         (

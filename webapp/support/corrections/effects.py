@@ -1,9 +1,9 @@
 """A correction as staff enter it, and its effect on the member's grants."""
 
 import hashlib
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 
 from webapp.database.connection import Connection
@@ -65,6 +65,8 @@ class Effect:
     status: StatusChange | None = None
     # Whose balance it is, if a merge makes that another member's.
     survivor: str | None = None
+    # What it does to the balances of members whom a merge once joined to this one.
+    elsewhere: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def lapsed(self) -> int:
@@ -86,7 +88,7 @@ class Effect:
     def fingerprint(self) -> str:
         """Equal for equal effects. The balance is left out, as unrelated entries move it."""
         facts = (self.points, self.shortfall, list(self.lines), self.status, self.survivor)
-        return hashlib.sha256(repr(facts).encode()).hexdigest()
+        return hashlib.sha256(repr((facts, sorted(self.elsewhere.items()))).encode()).hexdigest()
 
 
 def preview(connection: Connection, correction: Correction, actor: str) -> Effect:
@@ -123,7 +125,7 @@ def write_with_effect(
         reason=correction.reason,
         note=correction.note,
         reference=correction.reference,
-        **{name: fields[field] for name, field in correction.kind.definition.arguments.items()},
+        **{name: fields[source] for name, source in correction.kind.definition.arguments.items()},
     )
     return written, _effect_of(connection, written)
 
@@ -133,14 +135,16 @@ def _effect_of(connection: Connection, written: Written) -> Effect:
     if (entry_id := written.result.id) is None:
         raise RefusalError("nothing_to_extend", "No valid points of this member end before then.")
     member = trim_member_id(written.member)
-    survivor = account_ids(connection, member)[0]
+    survivor, *aliases = account_ids(connection, member)
     rows = rows_posted_with(connection, member, entry_id)
     status = _status_change(rows, entry_id)
 
     def counts(row: Row) -> bool:
         # Transfers inside an account cancel out. Only a merge or an unmerge changes what is in it.
         is_transfer = kind_named(row.kind).report_line is ReportLine.TRANSFERRED
-        return not is_transfer or (status is not None and row.member == survivor)
+        if is_transfer:
+            return status is not None and row.member == survivor
+        return row.member in (survivor, *aliases)
 
     new_grants = [Line(None, row.expires_on, row.amount) for row in rows.grants if counts(row)]
     return Effect(
@@ -150,7 +154,19 @@ def _effect_of(connection: Connection, written: Written) -> Effect:
         shortfall=sum(row.shortfall for row in rows.withdraws.values() if not row.pays_shortfall),
         status=status,
         survivor=None if survivor == member else survivor,
+        elsewhere={} if status else _changes_outside(rows, [survivor, *aliases]),
     )
+
+
+def _changes_outside(rows: PostedRows, account: Sequence[str]) -> dict[str, int]:
+    """After an unmerge, undoing a revocation can still return what the other member had paid."""
+    changes: Counter[str] = Counter()
+    for allocation in rows.allocations:
+        if not allocation.had_expired:
+            changes[rows.withdraws[allocation.withdraw_id].member] -= allocation.amount
+    for grant in rows.grants:
+        changes[grant.member] += grant.amount
+    return {one: points for one, points in changes.items() if points and one not in account}
 
 
 def _status_change(rows: PostedRows, entry_id: int) -> StatusChange | None:

@@ -173,7 +173,7 @@ def _audit(
         connection,
         actor,
         action,
-        audit_detail(correction.kind, correction.reason),
+        audit_detail(correction.kind, correction.reason, correction.target_id),
         member=correction.member,
         correction_id=record_id,
         points=points or None,

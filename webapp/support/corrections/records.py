@@ -50,7 +50,9 @@ class Record:
     def title(self) -> str:
         """As in "Revocation of 100 points", or "Freeze"."""
         label, points = self.correction.kind.label, self.effect.points
-        if self.correction.kind is Kind.EXTEND_ALL:
+        if self.effect.status:
+            label = self.effect.status.kind.capitalize()
+        elif self.correction.kind is Kind.EXTEND_ALL:
             return f"Extension of {show_count(points)}"
         return f"{label} of {show_count(points)}" if points else label
 

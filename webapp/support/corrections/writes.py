@@ -49,7 +49,9 @@ class Written:
                 connection,
                 self.actor,
                 action,
-                audit_detail(self.kind, self.arguments.get("reason")),
+                audit_detail(
+                    self.kind, self.arguments.get("reason"), self.arguments.get("entry_id")
+                ),
                 member=trim_member_id(self.member),
                 correction_id=record_id,
                 points=points or None,
@@ -62,5 +64,6 @@ def write(connection: Connection, kind: Kind, member: str, actor: str, **argumen
     return Written(kind, member, actor, arguments, result)
 
 
-def audit_detail(kind: Kind, reason: str | None) -> str:
-    return f"{kind.label}: {reason}" if reason else kind.label
+def audit_detail(kind: Kind, reason: str | None, entry_id: int | None = None) -> str:
+    what = f"Undo of entry #{entry_id}" if kind is Kind.UNDO else kind.label
+    return f"{what}: {reason}" if reason else what

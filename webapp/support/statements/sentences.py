@@ -105,7 +105,7 @@ def _shortfall(line: HistoryLine) -> str:
     if line.kind == "revocation" and line.shortfall > 0:
         return f"; another {points} had already been spent"
     if line.kind == "reinstatement" and line.shortfall < 0:
-        return f"; the {points} that had been spent will not be taken from a refund"
+        return f"; the {points} that had been spent are no longer asked back"
     return ""
 
 
