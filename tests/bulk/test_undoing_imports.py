@@ -99,6 +99,14 @@ def test_a_history_with_the_wrong_scale_is_undone_and_imported_with_its_own_date
     assert (load(text).imported, longer.imported, books.of("A").balance()) == (0, 1, 46)
 
 
+def test_an_undone_spend_is_not_judged_by_the_mended_grants(load, undo, books):
+    rows = "A,grant,10,2025-01-05,2025-11-30,,\nA,grant,10,2025-01-06,2025-12-31,,\n"
+    text = HEADER + rows + "A,spend,15,2025-02-01,,,\n"
+    undo(load(text, {"scale": 100}))
+    load(text)
+    assert (books.of("A").balance(), books.violations(), books.violations(after=0)) == (5, {}, {})
+
+
 def test_derived_references_replay_and_later_rows_find_them(load, undo, books, connection):
     text = file_of(WITH_REFERENCES, "A")
     undo(load(text, {"scale": 100}))

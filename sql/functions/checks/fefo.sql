@@ -45,21 +45,19 @@ $$;
 CREATE OR REPLACE FUNCTION ledger.check_spends_follow_fefo(p_after bigint)
 RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH changes AS (
-        -- An import may go behind a grant that is undone, and pass over it. So that one never has points.
-        SELECT user_id, expiration_date, id AS grant_id,
-               CASE WHEN coalesce(origin_id, id) IN (SELECT undoes_id FROM withdraw WHERE undoes_id = deposit_id)
-                    THEN -1e13::bigint ELSE opening END AS points,
+        SELECT user_id, expiration_date, id AS grant_id, opening AS points,
+               coalesce(origin_id, id) IN (SELECT undoes_id FROM withdraw WHERE undoes_id = deposit_id) AS is_undone,
                NULL::bigint AS spend_id, ledger.place_in_history(business_date, created_at, id) AS place
         FROM ledger.grants_ahead_of_spends(p_after)
         UNION ALL
         -- These spends use up points like any other, but another system chose the grants of an adopted
         -- one, and an undo has its cancellation's.
-        SELECT user_id, expiration_date, deposit_id, -amount,
+        SELECT user_id, expiration_date, deposit_id, -amount, false,
                CASE WHEN kind = 'spend' AND actor <> 'adopted' AND undoes_id IS NULL THEN withdraw_id END,
                ledger.place_in_history(withdrawn_on, withdrawn_at, withdraw_id)
         FROM ledger.allocations_to_check(p_after) WHERE kind IS NOT NULL
     ), histories AS (
-        SELECT *, sum(points) OVER history > 0 AS has_points,
+        SELECT *, sum(points) OVER history > 0 AS has_points, bool_or(is_undone) OVER history AS is_of_undone,
                least(lead(place) OVER history, ledger.place_of_close(expiration_date)) AS until,
                min(place) FILTER (WHERE spend_id IS NOT NULL) OVER later_grants AS first_later_draw
         FROM changes
@@ -74,7 +72,8 @@ RETURNS TABLE (user_id text, entry_id bigint, problem text) LANGUAGE sql STABLE 
     ), spans AS (
         -- A span that ends before any later grant is drawn on cannot matter, and that is nearly all.
         SELECT *, has_points AND until > place AND until > first_later_draw AS starts_span
-        FROM histories
+        -- An import may go behind a grant that is undone. So neither its points nor the draws on it count.
+        FROM histories WHERE NOT is_of_undone
     ), numbered AS (
         -- From 0 for the last in FEFO order. Each binary digit of that number is a cut.
         SELECT *, dense_rank() OVER (

@@ -68,7 +68,7 @@ END $$;
 -- 'staff:12' names a row of the ledger that it came from, and would name someone else in this one.
 -- Each move adds the prefix, so that the staff of two earlier ledgers stay apart too.
 CREATE OR REPLACE FUNCTION office.former_actor(p_actor text) RETURNS text LANGUAGE sql IMMUTABLE AS $$
-    SELECT CASE WHEN p_actor ~ '^(?:former:)*(?:staff|token|import):[0-9]+$'
+    SELECT CASE WHEN p_actor ~ '^(?:former:)*(?:(?:staff|token|import):[0-9]+|bulk:[0-9]+/.+)$'
                 THEN 'former:' || p_actor ELSE p_actor END
 $$;
 
