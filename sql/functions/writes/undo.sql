@@ -53,7 +53,6 @@ END $$;
 
 CREATE OR REPLACE FUNCTION ledger.post_undo(p_draft ledger.withdraw, p_target ledger.withdraw)
 RETURNS ledger.withdraw LANGUAGE plpgsql AS $$
-DECLARE
 BEGIN
     CASE
     WHEN p_target.kind = 'merge' THEN

@@ -121,7 +121,7 @@ def test_no_text_in_an_export_starts_a_formula(folder):
 
 
 def test_actors_of_the_old_ledger_name_nobody_in_the_new(books, pointbook, new_ledger, tmp_path):
-    for actor in ("staff:1", "token:2", "import:3", "former:staff:1", "adopted", "cli:ann"):
+    for actor in ("staff:1", "token:2", "import:3", "former:staff:1", "bulk:7/staff:3", "cli:ann"):
         books.grant(1, actor=actor)
     books.cancel(books.spend(1), actor="staff:4")
     pointbook("export", tmp_path)
@@ -129,7 +129,8 @@ def test_actors_of_the_old_ledger_name_nobody_in_the_new(books, pointbook, new_l
     run("adopt", tmp_path)
     actors = "SELECT string_agg(actor, ' ' ORDER BY id) FROM ledger.deposit"
     assert fetch_value(copy.connection, actors) == (
-        "former:staff:1 former:token:2 former:import:3 former:former:staff:1 adopted cli:ann"
+        "former:staff:1 former:token:2 former:import:3 former:former:staff:1"
+        " former:bulk:7/staff:3 cli:ann"
     )
     stamps = "SELECT max(cancelled_by) FROM ledger.withdraw"
     assert fetch_value(copy.connection, stamps) == "former:staff:4"
