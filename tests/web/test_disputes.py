@@ -78,5 +78,5 @@ def test_a_long_history_is_paged_and_turns_to_what_is_linked(books, connection, 
     assert len(page.html.select("#timeline li > a")) <= 24
     assert page.texts(".marked .badge") == ["took 2"] * 5
     assert "700 changes, too many to list" in page.text("#explanation")
-    assert "0 + 2,000 granted − 1,000 spent = 1,000" in page.text("#reply")
+    assert "there were 2,000 granted and 1,000 spent." in page.text("#reply")
     assert len(support.download(page.link("Download CSV"))) == 703

@@ -18,6 +18,17 @@ BEGIN
     RETURN found_grant;
 END $$;
 
+-- Quicker than find_grant, since an allocation has the whole of its grant's key.
+CREATE OR REPLACE FUNCTION ledger.grant_of(p_draw ledger.deposit_withdraw) RETURNS ledger.deposit
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    drawn_on ledger.deposit;
+BEGIN
+    SELECT * INTO drawn_on FROM ledger.all_deposit d
+    WHERE (d.user_id, d.expiration_date, d.id) = (p_draw.user_id, p_draw.expiration_date, p_draw.deposit_id);
+    RETURN drawn_on;
+END $$;
+
 -- A grant's family: the original, first, and every grant that its points have been moved to.
 -- p_original_id is a grant of p_user or of a relative.
 CREATE OR REPLACE FUNCTION ledger.family(p_user text, p_original_id bigint) RETURNS SETOF ledger.deposit

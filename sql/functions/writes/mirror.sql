@@ -13,7 +13,7 @@ DECLARE
     source ledger.deposit;
 BEGIN
     FOR drawn IN SELECT * FROM ledger.draws_of(p_row.user_id, p_row.id) WHERE amount < 0 LOOP
-        source := ledger.recall(p_entry, ledger.find_grant(drawn.user_id, drawn.deposit_id), -drawn.amount);
+        source := ledger.recall(p_entry, ledger.grant_of(drawn), -drawn.amount);
         IF source.remaining < -drawn.amount THEN
             PERFORM ledger.refuse_points_gone(p_entry, p_target, ARRAY[source]);
         END IF;
@@ -27,7 +27,7 @@ BEGIN
         -p_row.amount, p_row.deposit_id
     );
     FOR drawn IN SELECT * FROM ledger.draws_of(p_row.user_id, p_row.id) LOOP
-        PERFORM ledger.draw(posted, ledger.find_grant(drawn.user_id, drawn.deposit_id), -drawn.amount);
+        PERFORM ledger.draw(posted, ledger.grant_of(drawn), -drawn.amount);
     END LOOP;
     RETURN ledger.first_posted(p_entry, posted);
 END $$;
@@ -47,7 +47,7 @@ BEGIN
         posted.undoes_id := p_payment.id;
         posted.shortfall := points;
         posted := ledger.post(posted, p_payment.user_id, 'reinstatement', -points, p_payment.deposit_id);
-        PERFORM ledger.draw(posted, ledger.find_grant(paid.user_id, paid.deposit_id), -points);
+        PERFORM ledger.draw(posted, ledger.grant_of(paid), -points);
     END IF;
     RETURN points;
 END $$;
@@ -105,7 +105,7 @@ BEGIN
 
     -- It must not have made do with points that another cancellation's grace stands in for.
     FOR source IN
-        SELECT d.* FROM unnest(rows) r, ledger.draws_of(r.user_id, r.id) a, ledger.find_grant(a.user_id, a.deposit_id) d
+        SELECT d.* FROM unnest(rows) r, ledger.draws_of(r.user_id, r.id) a, ledger.grant_of(a) d
         WHERE a.amount < 0
     LOOP
         IF source.remaining < ledger.replaced_by_grace(source) THEN
@@ -235,7 +235,7 @@ BEGIN
         posted := ledger.post(posted, part.user_id, 'move_back', 0, coalesce(taken.deposit_id, source.id));
         IF points > 0 THEN
             PERFORM ledger.draw(posted, source, points),
-                    ledger.draw(posted, ledger.find_grant(part.user_id, taken.deposit_id), -points);
+                    ledger.draw(posted, ledger.grant_of(taken), -points);
         END IF;
         all_points := all_points + points;
         p_entry := ledger.first_posted(p_entry, posted);

@@ -18,7 +18,7 @@ def sentences(books, first, last):
     return [line.sentence for line in all_lines(books.connection, statement(books, first, last))]
 
 
-def test_the_reply_explains_the_change_in_sentences_that_add_up(books):
+def test_the_reply_leads_with_the_last_loss_and_reads_like_a_letter(books):
     configure(books.connection, time_zone="Asia/Tokyo")
     books.on("2025-01-10").grant(100, "2025-03-15")
     books.on("2025-02-10").grant(90, "2025-03-31")
@@ -26,11 +26,50 @@ def test_the_reply_explains_the_change_in_sentences_that_add_up(books):
     books.on("2025-04-10")
     march = statement(books, "2025-03-01", "2025-03-31")
     assert march.as_reply(readable_lines(books.connection, march)) == (
-        "Loyalty programme, 1 Mar 2025 to 31 Mar 2025\n\n"
-        "You had 190 points at the start of 1 Mar 2025.\n\n"
+        "Hello,\n\n"
+        "40 points expired at the end of 31 Mar 2025, Tokyo time, as they had not been used by"
+        " then. You last spent points on 1 Mar 2025: 150 on order 1042.\n\n"
+        "You had 0 points at the end of 31 Mar 2025.\n\n"
+        "Here is what happened from 1 Mar 2025 to 31 Mar 2025. You started with 190 points.\n"
         "- 150 spent on order 1042 on 1 Mar: 100 from the grant of 10 Jan, 50 from 10 Feb.\n"
         "- 40 expired at the end of 31 Mar, Tokyo time.\n\n"
+        "Kind regards,\nLoyalty programme"
+    )
+    assert march.closing_sentence == (
         "That leaves 0 points at the end of 31 Mar 2025: 190 − 150 spent − 40 expired = 0."
+    )
+
+
+def test_the_lead_follows_each_kind_of_loss_and_what_made_up_for_it(books):
+    def lead():
+        return statement(books, "2025-01-01", "2026-01-01").lead
+
+    grant = books.on("2025-01-10").grant(100, "2025-03-31")
+    assert lead() == "You have not lost any points."
+    spends = books.spend(10), books.spend(1)
+    books.on("2025-02-01").undo(books.revoke(grant, 20))
+    assert lead() == (
+        "We took back 20 points on 1 Feb 2025. Since then we have given 20 points back, most"
+        " recently on 1 Feb 2025. You last spent points on 10 Jan 2025: 1."
+    )
+    books.on("2025-04-05").cancel(spends[0], grace_days=300)
+    assert lead().startswith("89 points expired at the end of 31 Mar 2025, UTC, as they had")
+    books.cancel(spends[1])
+    assert (
+        lead() == "1 point from a refund on 5 Apr 2025 had passed its expiry date, so it expired."
+    )
+    books.on("2025-04-06").undo(books.restore(grant, "2025-12-31"))
+    assert lead() == "90 points expired on 6 Apr 2025, when their expiry date was changed back."
+    books.of("M2").grant(1)
+    books.merge(books.of("M2"))
+    assert lead() == "10 points moved to another account on 6 Apr 2025."
+
+
+def test_a_customer_sees_their_own_order_number_and_one_days_grants_together(books):
+    books.on("2025-01-10").grant(10), books.grant(10)
+    books.spend(15, reference="5001~2")
+    assert sentences(books, "2025-01-10", "2025-01-10")[-1] == (
+        "15 spent on order 5001 on 10 Jan: all from the grants of 10 Jan."
     )
 
 

@@ -1,5 +1,7 @@
 """Each line of a member's history as a sentence that a customer can follow."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -13,6 +15,8 @@ from webapp.ledger.withdraws import Share
 
 MOST_GRANTS_NAMED = 6
 
+# What the importer adds to a reference that an undone import has used.
+_REIMPORTED = re.compile(r"(?<=.)~\d{1,2}(?=#|$)")
 _GRANTED = {
     "earned": "earned",
     "promotional": "given as a promotion",
@@ -43,7 +47,7 @@ class SentenceWriter:
             day=self._day(line.day),
             zone=self.zone,
             earned=_GRANTED[line.category or "earned"],
-            on_order=_on_order(line.reference),
+            on_order=on_order(line.reference),
             validity=self._validity(line),
             allocations=self._shares("to" if kind.gives_back else "from", abs(line.points), shares),
             spend=_order(line.related_reference) or f"the spend of {related_day}",
@@ -83,15 +87,19 @@ class SentenceWriter:
         )
 
     def _shares(self, preposition: str, total: int, shares: Sequence[Share]) -> str:
-        if len(shares) == 1:
-            return f"all {preposition} the grant of {self._day(shares[0].granted_on)}"
-        named = shares[:MOST_GRANTS_NAMED]
+        """A customer knows a grant by its day, so those of one day are told together."""
+        named, by_day = shares[:MOST_GRANTS_NAMED], Counter[date]()
+        for share in named:
+            by_day[share.granted_on] += share.points
+        rest = total - by_day.total()
+        grant = "the grant of " if len(by_day) == len(named) else "the grants of "
+        if len(by_day) == 1 and (len(shares) == 1 or not rest):
+            return f"all {preposition} {grant}{self._day(named[0].granted_on)}"
         parts = [
-            f"{show_number(share.points)} {preposition} {'' if position else 'the grant of '}"
-            f"{self._day(share.granted_on)}"
-            for position, share in enumerate(named)
+            f"{show_number(points)} {preposition} {'' if position else grant}{self._day(day)}"
+            for position, (day, points) in enumerate(by_day.items())
         ]
-        if rest := total - sum(share.points for share in named):
+        if rest:
             parts.append(f"{show_number(rest)} {preposition} other grants")
         return ", ".join(parts)
 
@@ -133,9 +141,11 @@ def _cause(line: HistoryLine) -> str:
 
 def _order(reference: str | None) -> str | None:
     """A bare number gets the word "order". Any other reference says what it is."""
-    reference = visible_reference(reference)
-    return f"order {reference}" if reference and reference.lstrip("#")[:1].isdigit() else reference
+    if not (reference := visible_reference(reference)):
+        return None
+    reference = _REIMPORTED.sub("", reference)
+    return f"order {reference}" if reference.lstrip("#")[:1].isdigit() else reference
 
 
-def _on_order(reference: str | None) -> str:
+def on_order(reference: str | None) -> str:
     return f" on {order}" if (order := _order(reference)) else ""

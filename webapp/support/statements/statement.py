@@ -1,11 +1,11 @@
 """A member's statement for a period. It is for the customer: no notes, reasons or staff names."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 from webapp.database.connection import Connection
-from webapp.formatting import MINUS, show_count, show_day, show_number, show_zone
+from webapp.formatting import MINUS, show_count, show_day, show_list, show_number, show_zone
 from webapp.ledger import settings
 from webapp.ledger.balances import Holding, own_holding
 from webapp.ledger.history import history_since, totals_since
@@ -17,6 +17,7 @@ from webapp.ledger.references import visible_reference
 from webapp.ledger.refusals import RefusalError
 from webapp.ledger.withdraws import shares_of
 from webapp.reports.periods import Period
+from webapp.support.statements.answer import Answer, answer_for
 from webapp.support.statements.sentences import MOST_GRANTS_NAMED, SentenceWriter, lists_allocations
 
 # Past this, a statement gives its totals, and its download gives the lines.
@@ -57,6 +58,24 @@ class Statement:
     totals: dict[str, int]
     line_count: int
     closing: Holding
+    # As of the period's last day, and so perhaps about a day before its first.
+    answer: Answer = field(default_factory=Answer)
+
+    @property
+    def lead(self) -> str:
+        return self.answer.in_words(self.zone)
+
+    @property
+    def balance_sentence(self) -> str:
+        points, last = show_count(self.closing.points), show_day(self.period.last)
+        if self.period.last != self.closing.today:
+            return f"You had {points} at the end of {last}."
+        if not (soonest := self.closing.next_expiry):
+            return f"You have {points} today."
+        return (
+            f"You have {points} today. Please use {show_count(soonest.points)} by the end of"
+            f" {show_day(soonest.expires_on)}, {self.zone}, which is when the next ones expire."
+        )
 
     @property
     def opening_sentence(self) -> str:
@@ -84,12 +103,21 @@ class Statement:
     def as_reply(self, lines: list[StatementLine]) -> str:
         """Plain text, to paste into an e-mail or a chat."""
         first, last = show_day(self.period.first), show_day(self.period.last)
-        body = "\n".join(f"- {line.sentence}" for line in lines)
+        start = f"You started with {show_count(self.opening)}"
+        if lines:
+            heading = f"Here is what happened from {first} to {last}. {start}."
+            details = "\n".join([heading, *(f"- {line.sentence}" for line in lines)])
+        elif self.totals:
+            changes = [f"{show_number(abs(n))} {name}" for name, n in self.totals.items()]
+            details = f"{start} on {first}. Up to {last}, there were {show_list(changes)}."
+        else:
+            details = ""
         paragraphs = (
-            f"{self.programme}, {first} to {last}",
-            self.opening_sentence,
-            body,
-            self.closing_sentence,
+            f"Hello {self.member.name}," if self.member.name else "Hello,",
+            self.lead,
+            self.balance_sentence,
+            details,
+            f"Kind regards,\n{self.programme}",
         )
         return "\n\n".join(filter(None, paragraphs))
 
@@ -102,7 +130,8 @@ def statement_for(connection: Connection, member: Member, period: Period) -> Sta
             "invalid_period", "The period starts in the future. Choose an earlier date."
         )
     period = Period(period.first, min(period.last, today))
-    found = totals_since(connection, MemberAsOf(member.id, period.last, today), period.first)
+    view = MemberAsOf(member.id, period.last, today)
+    found = totals_since(connection, view, period.first)
     changes = [total for total in found if total.kind != "opening"]
     totals = {name: 0 for names in _TOTALS.values() for name in names}
     for total in changes:
@@ -117,6 +146,7 @@ def statement_for(connection: Connection, member: Member, period: Period) -> Sta
         totals={name: points for name, points in totals.items() if points},
         line_count=sum(total.lines for total in changes),
         closing=own_holding(connection, member.id, period.last),
+        answer=answer_for(connection, view),
     )
 
 

@@ -1,9 +1,10 @@
 """A member's statement: on their page, on paper, and as a download."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 
-from flask import Blueprint, Response
+from flask import Blueprint, Response, request
 from flask.typing import ResponseReturnValue
 
 from webapp.auth.staff.roles import Permission
@@ -11,6 +12,7 @@ from webapp.database.orm import connection
 from webapp.ledger.refusals import RefusalError
 from webapp.ledger.values import EARLIEST_DAY
 from webapp.reports.periods import Period
+from webapp.support.statements.answer import answer_for
 from webapp.support.statements.statement import all_lines, readable_lines, statement_for
 from webapp.web.access import requires
 from webapp.web.downloads import csv_download
@@ -26,7 +28,7 @@ _USUAL_PERIOD = timedelta(days=90)
 @blueprint.get("/statement")
 @requires(Permission.READ_MEMBERS)
 def show(member_id: str) -> ResponseReturnValue:
-    subject = MemberContext.now(member_id)
+    subject, _ = MemberContext.requested(member_id)
     form = period_filter(subject)
     return render_form("members/statement.html", form, subject=subject, **explain(subject, form))
 
@@ -64,8 +66,13 @@ def download(member_id: str) -> Response:
 
 
 def period_filter(subject: MemberContext) -> PeriodFilter:
+    """By default the last 90 days, and as many more as it takes to show the last loss."""
     last = min(subject.view.as_of, subject.view.today)
-    return PeriodFilter(Period(max(last - _USUAL_PERIOD, EARLIEST_DAY), last))
+    first = max(last - _USUAL_PERIOD, EARLIEST_DAY)
+    if not request.args.get("from"):
+        answer = answer_for(connection(), replace(subject.view, as_of=last))
+        first = min(first, answer.since or first)
+    return PeriodFilter(Period(first, last))
 
 
 def explain(subject: MemberContext, form: PeriodFilter) -> dict[str, object]:
