@@ -150,6 +150,8 @@ def pytest_collection_modifyitems(config, items):
     left_out = "single_server" if cluster.PROGRAMS else "cluster"
     config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker(left_out)])
     items[:] = [item for item in items if not item.get_closest_marker(left_out)]
+    # Otherwise one worker would still be on a long file after the other had finished.
+    items.sort(key=lambda item: not item.get_closest_marker("slow"))
 
 
 @pytest.fixture(scope="session", autouse=True)
