@@ -8,12 +8,14 @@ Pointbook's own settings are cleared, so the tests cannot touch a real ledger or
 import os
 import secrets
 from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from itertools import product
 from urllib.parse import parse_qsl, quote, urlencode
 
 import pytest
 from argon2 import PasswordHasher
 from jinja2 import FileSystemBytecodeCache
+from werkzeug.routing import Rule
 
 from tests.helpers import cluster
 from tests.helpers.books import SETTABLE_CLOCK, Books
@@ -168,6 +170,20 @@ def _cheap_password_hashes():
     """Hundreds of tests sign in, and a real hash is slow by design."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(passwords, "_hasher", PasswordHasher(1, 8, 1))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _lazy_url_builders():
+    """Each test makes an app, and most of that time goes on compiling URLs that it never builds."""
+    compile_builder = Rule._compile_builder
+
+    def on_first_use(rule, append_unknown=True):
+        builder = cache(partial(compile_builder, rule, append_unknown))
+        return lambda bound, /, **values: builder()(bound, **values)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Rule, "_compile_builder", on_first_use)
         yield
 
 

@@ -237,7 +237,10 @@ def test_a_replica_reports_and_checks_an_archive(database_url, books, finance, r
     assert sheet(finance, june) == ("70", FRESH)
     assert fetch_value(owner, "SELECT sum(amount) FROM archive.deposit") == 100
     assert replica.read(owner, march) == (before, None)
-    run = runner.run_checks(database_url, "test", Scope.FULL)
+    # As hot_standby_feedback would, this keeps the primary from pruning what the replica reads.
+    with owner.transaction():
+        owner.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+        run = runner.run_checks(database_url, "test", Scope.FULL)
     assert (run.status, run.scanned) == (Status.PASSED, "replica")
 
 
