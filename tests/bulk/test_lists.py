@@ -55,6 +55,10 @@ def test_numbers_under_an_unknown_title_are_not_passed_over():
     assert read("member,points,floor\nA,5,3") == [("A", 5)]
 
 
+def test_a_header_is_found_below_a_heading():
+    assert read("Outage list\nmember,name,points\nA,Ann,5") == [("Outage list", None), ("A", 5)]
+
+
 def test_a_column_of_balances_is_not_what_to_give():
     assert read("member,Points balance\nA,9000") == [("A", None)]
 

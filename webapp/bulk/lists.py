@@ -82,7 +82,9 @@ def _lines(path: Path) -> Iterator[Line]:
         next(records, None)
     layout = _UNTITLED
     for count, (number, cells) in enumerate(records):
-        if count == 0 and (titled := _titled_columns(cells)):
+        titled = layout is _UNTITLED and count < HEADER_SEARCH_ROWS and _titled_columns(cells)
+        # Below a report's heading, one word is not enough to tell a header from an id.
+        if titled and (count == 0 or "points" in titled.places):
             layout = titled
         else:
             _require_no_untitled_points(cells, layout)
