@@ -19,7 +19,7 @@ FIRST_ADMIN = {"name": "Ada", "email": "ada@example.com", "password": PASSWORD}
 def test_each_role_lands_on_its_own_home(signed_in, role, heading):
     page = signed_in(role).get("/")
     assert page.text("h1") == heading
-    assert "The ledger has no entries yet" in page.text()
+    assert ("Set up Pointbook" if role == "admin" else "has no entries yet") in page.text()
 
 
 def test_passwords_are_stored_as_argon2(app, connection):

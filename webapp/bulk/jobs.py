@@ -172,9 +172,39 @@ def waiting_jobs(connection: Connection, limit: int) -> list[Job]:
     return _select(connection, "WHERE status = 'waiting' ORDER BY id LIMIT %s", [limit])
 
 
-def count_waiting_jobs(connection: Connection) -> int:
-    query = "SELECT count(*) FROM office.bulk_job WHERE status = 'waiting'"
-    return int(fetch_value(connection, query))
+def count_waiting_jobs(connection: Connection, not_by: str | None = None) -> int:
+    query = """
+        SELECT count(*) FROM office.bulk_job
+        WHERE status = 'waiting' AND requested_by IS DISTINCT FROM %s
+    """
+    return int(fetch_value(connection, query, [not_by]))
+
+
+def decided_for(connection: Connection, actor: str, since: datetime, limit: int) -> list[Job]:
+    clauses = """
+        WHERE requested_by = %s AND decided_at > %s AND status <> 'withdrawn'
+        ORDER BY decided_at, id LIMIT %s
+    """
+    return _select(connection, clauses, [actor, since, limit])
+
+
+def interrupted_jobs(connection: Connection, limit: int) -> list[Job]:
+    clauses = """
+        WHERE status IN ('selecting', 'running') AND interruption IS NOT NULL ORDER BY id LIMIT %s
+    """
+    return _select(connection, clauses, [limit])
+
+
+def ended_incomplete(connection: Connection, since: datetime, limit: int) -> list[Job]:
+    """Those that were stopped, or had items fail, in the order in which they ended."""
+    clauses = """
+        WHERE ended_at > %s AND (status = 'stopped' OR EXISTS (
+            SELECT FROM office.bulk_item
+            WHERE job_id = bulk_job.id AND problem IS NOT NULL AND outcome = 'failed'
+        ))
+        ORDER BY ended_at, id LIMIT %s
+    """
+    return _select(connection, clauses, [since, limit])
 
 
 def latest_decided(connection: Connection, limit: int) -> list[Job]:

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 
 from webapp.database.audit.record import Action, describe_changes, record
 from webapp.database.connection import Connection, fetch_all
+from webapp.ledger.settings import Settings, configure, read_settings
 
 MAX_REASONS = 30
 MAX_REASON_LENGTH = 200
@@ -44,6 +45,20 @@ def save_programme(connection: Connection, programme: Programme, actor: str) -> 
         )
         if changes:
             record(connection, actor, Action.EDIT_SETTINGS, changes)
+
+
+def save_zone_and_currency(
+    connection: Connection, time_zone: str | None, currency: str | None, actor: str
+) -> Settings:
+    """`settings.configure`, with a line in the audit log."""
+    with connection.transaction():
+        connection.execute("SELECT FROM office.programme FOR UPDATE")
+        old = read_settings(connection)
+        new = configure(connection, time_zone=time_zone, currency=currency)
+        before, after = ({"time zone": s.time_zone, "currency": s.currency} for s in (old, new))
+        if changes := describe_changes(before, after):
+            record(connection, actor, Action.EDIT_SETTINGS, changes)
+    return new
 
 
 def _in_words(programme: Programme) -> dict[str, object]:

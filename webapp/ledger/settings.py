@@ -111,6 +111,11 @@ def today(connection: Connection) -> date:
     return day
 
 
+def has_point_value(connection: Connection) -> bool:
+    query = "SELECT EXISTS (SELECT FROM ledger.valuation WHERE point_value IS NOT NULL)"
+    return bool(fetch_value(connection, query))
+
+
 def has_entries(connection: Connection) -> bool:
     return bool(fetch_value(connection, "SELECT EXISTS (SELECT 1 FROM ledger.all_deposit)"))
 

@@ -29,7 +29,7 @@ _MENU = {
         Link(
             "Members",
             "search.index",
-            ("member", "entries", "details", "statements", "corrections", "receipts"),
+            ("member", "entries", "details", "statements", "corrections", "receipts", "new_member"),
         ),
         Link("Expiring soon", "expiring.index"),
         Link("Bulk jobs", "bulk.index", ("bulk_forms",)),

@@ -10,7 +10,7 @@ CREATE OR REPLACE FUNCTION office.entry_points() RETURNS SETOF regproc LANGUAGE 
         'ledger.grant_points', 'ledger.spend', 'ledger.cancel', 'ledger.revoke', 'ledger.extend',
         'ledger.shorten', 'ledger.restore', 'ledger.extend_all', 'ledger.undo',
         'ledger.merge', 'ledger.freeze_member', 'ledger.unfreeze_member',
-        'ledger.post_batch',
+        'ledger.add_member', 'ledger.post_batch',
         'ledger.rebuild_caches', 'ledger.recount_balance',
         'ledger.advance_totals', 'ledger.rebuild_totals',
         'ledger.follow_server_zone',

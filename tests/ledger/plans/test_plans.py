@@ -8,6 +8,7 @@ from bench.comparison import loading, pages
 from bench.comparison.answers import require_same_answers
 from bench.comparison.server import POINTBOOK, BenchError, BenchServer, run_program
 from tests.helpers.books import Books
+from tests.helpers.visitor import Visitor
 from webapp.app import create_app
 from webapp.database.connection import connect
 from webapp.database.orm import db
@@ -55,7 +56,7 @@ NOT_MEASURED |= {
     "closing.show",
     "integrity.show",
 }
-NOT_MEASURED |= {"bulk", "bulk_forms"}
+NOT_MEASURED |= {"bulk", "bulk_forms", "new_member"}
 NOT_MEASURED |= {"journal.accounting", "details", "notes", "closing.progress"}
 
 
@@ -132,6 +133,16 @@ def test_no_page_scans_a_ledger_table(bench, client, scanned_by):
 
 def test_duplicates_are_found_by_index(client, scanned_by):
     assert scanned_by(lambda: visit(client, "/members/x7")) == {}
+
+
+def test_adding_a_member_is_previewed_by_index(client, scanned_by):
+    visitor = Visitor(client.application)
+    visitor.client = client
+    form = visitor.get("/new-member")
+    typed = {"member_id": "new", "email": "x7@example.com", "points": "5"}
+    shown = []
+    assert scanned_by(lambda: shown.append(form.submit("Update", **typed).text("#preview"))) == {}
+    assert "Xx has the same e-mail address" in shown[0]
 
 
 def test_no_write_scans_a_ledger_table(bench, scanned_by):

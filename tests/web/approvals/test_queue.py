@@ -34,7 +34,7 @@ def test_every_kind_is_listed_oldest_first_and_counted_for_approvers(
         ["Cancellation of 2,000 points", "<b>Ada</b> M1", "order-7", "Order returned Parcel lost"],
     ]
     assert "Approvals 2 waiting" in lead.get("/members").texts(".menu a")
-    assert "2 requests are waiting" in lead.get("/").text(".notice")
+    assert "2 requests are waiting" in lead.get("/").text("#tasks")
     assert "waiting" not in support.get("/").text(".menu")
 
     for title in ("Import of", "Cancellation of"):

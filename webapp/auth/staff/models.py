@@ -31,6 +31,7 @@ class Staff(Model):
     sso_issuer: Mapped[str | None]
     sso_subject: Mapped[str | None]
     daily_cap: Mapped[int | None] = mapped_column(BigInteger)
+    updates_read_through: Mapped[datetime | None] = mapped_column(DateTime(True))
 
     # With `is_active`, the attributes that Flask-Login requires of a user.
     is_authenticated = True

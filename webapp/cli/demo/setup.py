@@ -16,6 +16,7 @@ from webapp.database.connection import Connection, connect, fetch_value
 from webapp.database.migrations import MigrationError, migrate, require_current
 from webapp.database.orm import models_at, transaction
 from webapp.ledger import settings
+from webapp.ops import checklist
 from webapp.ops.partitioning.catalogue import own_schemas
 
 
@@ -72,6 +73,7 @@ def prepare(url: str, members: int, password: str) -> None:
         work_cases(connection, agent=agent, lead=lead, approver=admin)
         keep_books(connection, url, actors[LOGINS[1].email])
         run_bulk_jobs(url, actors[LOGINS[4].email], actors[LOGINS[2].email])
+        checklist.set_shown(connection, shown=False)
         connection.execute("VACUUM ANALYZE")
         # Last, so that a demo that was interrupted is made again.
         stamp = sql.Literal(_stamp(connection, members))

@@ -41,6 +41,7 @@ class Action(StrEnum):
     START_JOB = "bulk.start", "Started a bulk job"
     STOP_JOB = "bulk.stop", "Stopped a bulk job"
     FINISH_JOB = "bulk.finish", "Finished a bulk job"
+    ADD_MEMBER = "member.add", "Added a member"
     EDIT_MEMBER = "member.edit", "Edited a member"
     ERASE_MEMBER = "member.erase", "Erased personal details"
     ADD_NOTE = "member.note_add", "Added a note"

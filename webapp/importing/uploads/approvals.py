@@ -135,9 +135,20 @@ def waiting(connection: Connection, limit: int) -> list[Request]:
     return _select(connection, "status = 'waiting' ORDER BY id LIMIT %s", [limit])
 
 
-def count_waiting(connection: Connection) -> int:
-    query = "SELECT count(*) FROM office.import_request WHERE status = 'waiting'"
-    return int(fetch_value(connection, query))
+def count_waiting(connection: Connection, not_by: str | None = None) -> int:
+    query = """
+        SELECT count(*) FROM office.import_request
+        WHERE status = 'waiting' AND requested_by IS DISTINCT FROM %s
+    """
+    return int(fetch_value(connection, query, [not_by]))
+
+
+def decided_for(connection: Connection, actor: str, since: datetime, limit: int) -> list[Request]:
+    clauses = """
+        requested_by = %s AND decided_at > %s AND status <> 'withdrawn'
+        ORDER BY decided_at, id LIMIT %s
+    """
+    return _select(connection, clauses, [actor, since, limit])
 
 
 def latest_decided(connection: Connection, limit: int) -> list[Request]:

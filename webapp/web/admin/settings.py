@@ -1,26 +1,54 @@
 """The settings page."""
 
-from flask import Blueprint, flash, url_for
+from flask import Blueprint, flash, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from wtforms import ValidationError
 
 from webapp.auth.staff.roles import Permission
 from webapp.database.orm import connection, transaction
+from webapp.ledger import settings
 from webapp.ledger.programme import (
     MAX_REASON_LENGTH,
     MAX_REASONS,
     Programme,
     read_programme,
     save_programme,
+    save_zone_and_currency,
 )
+from webapp.ledger.refusals import RefusalError
 from webapp.ledger.values import MAX_POINTS
-from webapp.web.access import requires, signed_in
-from webapp.web.fields import LineField, ParagraphField, WholeNumberField
-from webapp.web.forms import PostedForm, render_form
+from webapp.ops import checklist
+from webapp.web.access import local_path, requires, signed_in
+from webapp.web.fields import LineField, ParagraphField, ParsedField, WholeNumberField
+from webapp.web.forms import PostedForm, show_refusal
 from webapp.web.htmx import go_to
 from webapp.web.templating import ledger_settings
 
 blueprint = Blueprint("settings", __name__)
+
+
+class _ZoneField(ParsedField[str]):
+    parse = staticmethod(settings.parse_time_zone)
+
+
+class _CurrencyField(ParsedField[str]):
+    parse = staticmethod(settings.parse_currency)
+
+
+class ZoneForm(PostedForm):
+    """The page leaves out a field that is fixed, which then keeps its value."""
+
+    time_zone = _ZoneField(
+        "Time zone",
+        required="Enter a time zone, such as Asia/Tokyo.",
+        description="Points expire at midnight here. It can change until the ledger's first"
+        " entry, whether that comes from a page, an import or the API.",
+    )
+    currency = _CurrencyField(
+        "Currency",
+        required="Enter a currency, such as USD.",
+        description="A code such as USD, EUR or JPY. It can change until a point is given a value.",
+    )
 
 
 class SettingsForm(PostedForm):
@@ -75,11 +103,59 @@ class SettingsForm(PostedForm):
 @blueprint.route("/admin/settings", methods=["GET", "POST"])
 @requires(Permission.MANAGE_SETTINGS)
 def edit() -> ResponseReturnValue:
-    current = read_programme(connection())
-    form = SettingsForm(data=vars(current) | {"reasons": "\n".join(current.reasons)})
+    form = SettingsForm(data=_saved_programme())
     if form.validate_on_submit():
         with transaction() as writing:
             save_programme(writing, form.programme(), signed_in().actor)
-        flash("The settings are saved.", "success")
-        return go_to(url_for(".edit"))
-    return render_form("admin/settings.html", form, ledger=ledger_settings())
+            checklist.confirm_expiry(writing)
+        return _saved("The settings are saved.")
+    return _page(form, ZoneForm(obj=ledger_settings()))
+
+
+@blueprint.post("/admin/settings/zone")
+@requires(Permission.MANAGE_SETTINGS)
+def edit_zone() -> ResponseReturnValue:
+    form = ZoneForm(obj=settings.read_settings(connection()))
+    if form.validate():
+        zone, currency = form.time_zone.data, form.currency.data
+        try:
+            with transaction() as writing:
+                saved = save_zone_and_currency(writing, zone, currency, signed_in().actor)
+                checklist.confirm_zone_and_currency(writing)
+        except RefusalError as refusal:
+            # A field that has just become fixed is not shown again, so its refusal goes on top.
+            show_refusal(form, refusal, {"invalid_time_zone": "time_zone"})
+        else:
+            return _saved(f"The ledger is in {saved.time_zone} and {saved.currency}.")
+    return _page(SettingsForm(data=_saved_programme()), form)
+
+
+@blueprint.app_template_global()
+def changeable_zone() -> str | None:
+    """The ledger's time zone, until an entry fixes it."""
+    return None if settings.has_entries(connection()) else ledger_settings().time_zone
+
+
+def _saved_programme() -> dict[str, object]:
+    current = read_programme(connection())
+    return vars(current) | {"reasons": "\n".join(current.reasons)}
+
+
+def _saved(message: str) -> ResponseReturnValue:
+    flash(message, "success")
+    return go_to(local_path(request.args.get("next") or url_for(".edit")))
+
+
+def _page(form: SettingsForm, zone_form: ZoneForm) -> ResponseReturnValue:
+    state = checklist.read_checklist(connection())
+    page = render_template(
+        "admin/settings.html",
+        form=form,
+        zone_form=zone_form,
+        ledger=state.ledger,
+        zones=settings.time_zone_names(),
+        is_zone_fixed=state.has_entries,
+        is_currency_fixed=state.has_point_value,
+        offers_checklist=state.next_step and not checklist.is_shown(connection()),
+    )
+    return page, 422 if form.errors or zone_form.errors else 200

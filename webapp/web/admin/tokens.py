@@ -1,5 +1,7 @@
 """The API tokens page."""
 
+import shlex
+
 from flask import Blueprint, abort, flash, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from wtforms import SelectChoice, SelectMultipleField
@@ -17,6 +19,7 @@ from webapp.web.access import requires, signed_in
 from webapp.web.fields import LineField, WholeNumberField
 from webapp.web.forms import PostedForm, render_form, show_refusal
 from webapp.web.htmx import go_to
+from webapp.web.site import full_url
 
 blueprint = Blueprint("tokens", __name__, url_prefix="/admin/tokens")
 
@@ -77,7 +80,10 @@ def index() -> ResponseReturnValue:
             show_refusal(form, refusal, _FIELDS)
         else:
             # No redirect: the secret would have to travel in a cookie or a URL.
-            return render_template("admin/token_created.html", token=token, secret=secret)
+            call = _first_call(secret) if Scope.READ in token.scopes else None
+            return render_template(
+                "admin/token_created.html", token=token, secret=secret, call=call
+            )
     tokens = store.all_tokens(connection())
     return render_form("admin/tokens.html", form, tokens=tokens, scope_hints=_SCOPE_HINTS)
 
@@ -107,6 +113,12 @@ def revoke(token_id: int) -> ResponseReturnValue:
             store.revoke_token(writing, token, actor=signed_in().actor)
     flash(f"{token.name} is revoked. Calls with it are refused.", "success")
     return go_to(url_for(".index"))
+
+
+def _first_call(secret: str) -> str:
+    """It only reads: a trial grant would be real points, and would fix the time zone."""
+    address = f"{full_url('home.index')}api/v1/reports/balance-sheet"
+    return f'curl -sS {shlex.quote(address)} -H "Authorization: Bearer {secret}"'
 
 
 def _token(token_id: int) -> store.Token:

@@ -1,5 +1,7 @@
 """Bulk jobs as lines of the approval queue."""
 
+from datetime import datetime
+
 from flask import url_for
 
 from webapp.bulk import jobs
@@ -17,6 +19,10 @@ def _decided(limit: int) -> list[Item]:
     return [_item(job) for job in jobs.latest_decided(connection(), limit)]
 
 
+def _decided_for(actor: str, since: datetime, limit: int) -> list[Item]:
+    return [_item(job) for job in jobs.decided_for(connection(), actor, since, limit)]
+
+
 def _item(job: Job) -> Item:
     return Item(
         title=f"{job.title}: {show_count(job.points)}",
@@ -29,7 +35,8 @@ def _item(job: Job) -> Item:
         requested_at=job.requested_at or job.created_at,
         decided_by=job.decided_by,
         decided_at=job.decided_at,
+        decision_note=job.decision_note,
     )
 
 
-SOURCE = Source(jobs.count_waiting_jobs, _waiting, _decided)
+SOURCE = Source(jobs.count_waiting_jobs, _waiting, _decided, _decided_for)

@@ -1,6 +1,7 @@
 """Corrections as lines of the approval queue."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 from flask import url_for
 
@@ -33,6 +34,10 @@ def _decided(limit: int) -> list[Item]:
     return [_item(record) for record in records.latest_decided(connection(), limit)]
 
 
+def _decided_for(actor: str, since: datetime, limit: int) -> list[Item]:
+    return [_item(record) for record in records.decided_for(connection(), actor, since, limit)]
+
+
 def _item(record: Record, found: Sequence[Conflict] = ()) -> Item:
     correction = record.correction
     subject = MemberContext.now(correction.member)
@@ -48,6 +53,7 @@ def _item(record: Record, found: Sequence[Conflict] = ()) -> Item:
         requested_at=record.requested_at,
         decided_by=record.decided_by,
         decided_at=record.decided_at,
+        decision_note=record.decision_note,
         conflicts=found,
     )
 
@@ -60,4 +66,4 @@ def _order(subject: MemberContext, entry_id: int | None) -> str | None:
     return visible_reference(entry.reference) if entry else None
 
 
-SOURCE = Source(records.count_waiting, _waiting, _decided)
+SOURCE = Source(records.count_waiting, _waiting, _decided, _decided_for)

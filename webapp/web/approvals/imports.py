@@ -1,5 +1,7 @@
 """Page imports as lines of the approval queue."""
 
+from datetime import datetime
+
 from flask import url_for
 
 from webapp.database.orm import connection
@@ -17,6 +19,10 @@ def _decided(limit: int) -> list[Item]:
     return [_item(request) for request in approvals.latest_decided(connection(), limit)]
 
 
+def _decided_for(actor: str, since: datetime, limit: int) -> list[Item]:
+    return [_item(request) for request in approvals.decided_for(connection(), actor, since, limit)]
+
+
 def _item(request: Request) -> Item:
     return Item(
         title=f"Import of {show_count(request.points)}",
@@ -28,7 +34,8 @@ def _item(request: Request) -> Item:
         requested_at=request.requested_at,
         decided_by=request.decided_by,
         decided_at=request.decided_at,
+        decision_note=request.decision_note,
     )
 
 
-SOURCE = Source(approvals.count_waiting, _waiting, _decided)
+SOURCE = Source(approvals.count_waiting, _waiting, _decided, _decided_for)

@@ -25,12 +25,16 @@ class Item:
     requested_at: datetime
     decided_by: str | None = None
     decided_at: datetime | None = None
+    decision_note: str | None = None
     conflicts: Sequence[Conflict] = ()
 
 
 @dataclass(frozen=True)
 class Source:
-    count_waiting: Callable[[Connection], int]
+    # It leaves out the requests of the actor given, if any.
+    count_waiting: Callable[[Connection, str | None], int]
     # Each takes the most items to give: the oldest that wait, and the latest that were decided.
     waiting: Callable[[int], list[Item]]
     decided: Callable[[int], list[Item]]
+    # An actor's requests that were decided after a moment and not withdrawn: the first so many.
+    decided_for: Callable[[str, datetime, int], list[Item]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 
 from webapp.auth.staff.accounts import find_by_actor
 from webapp.database.orm import connection
@@ -12,8 +13,8 @@ from webapp.web.approvals.items import Item
 _SOURCES = (corrections.SOURCE, imports.SOURCE, bulk_jobs.SOURCE)
 
 
-def count_waiting() -> int:
-    return sum(source.count_waiting(connection()) for source in _SOURCES)
+def count_waiting(not_by: str | None = None) -> int:
+    return sum(source.count_waiting(connection(), not_by) for source in _SOURCES)
 
 
 def waiting(limit: int) -> list[Item]:
@@ -29,6 +30,13 @@ def waiting(limit: int) -> list[Item]:
 def latest_decided(limit: int) -> list[Item]:
     items = [item for source in _SOURCES for item in source.decided(limit)]
     items.sort(key=lambda item: item.decided_at or item.requested_at, reverse=True)
+    return items[:limit]
+
+
+def decided_for(actor: str, since: datetime, limit: int) -> list[Item]:
+    """The actor's own requests, in the order in which they were decided."""
+    items = [item for source in _SOURCES for item in source.decided_for(actor, since, limit)]
+    items.sort(key=lambda item: item.decided_at or item.requested_at)
     return items[:limit]
 
 

@@ -66,7 +66,7 @@ CONTENTS = {
         Listing("api", "Tokens, calls, retries and error codes.", Permission.MANAGE_TOKENS),
     ),
     "Running the server": (
-        Listing("install", "Environment variables, timeouts and Docker.", _OPERATOR),
+        Listing("install", "First steps, environment variables, timeouts and Docker.", _OPERATOR),
         Listing("operations", "Backups, upgrades, monitoring and database roles.", _OPERATOR),
         Listing("proxy", "nginx and forwarded headers.", _OPERATOR),
         Listing("hosted", "PgBouncer, failover and read-only databases.", _OPERATOR),

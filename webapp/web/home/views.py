@@ -7,8 +7,8 @@ from webapp.auth.staff import accounts
 from webapp.auth.staff.roles import Permission, Role
 from webapp.database.orm import connection
 from webapp.ledger import settings
+from webapp.ops.checklist import Checklist
 from webapp.reports.balance_sheet import balance_sheet
-from webapp.reports.closing.records import closable_months
 from webapp.reports.money.roll_forward import money_as_of
 from webapp.reports.periods import Period, Unit, month_start
 from webapp.reports.profit_and_loss import profit_and_loss
@@ -17,6 +17,9 @@ from webapp.web.access import requires, signed_in
 from webapp.web.approvals import queue
 from webapp.web.finance.charts import movements_chart
 from webapp.web.finance.replica import from_replica, reporting
+from webapp.web.home.checklist import open_checklist
+from webapp.web.home.tasks import open_tasks, valuation_tasks
+from webapp.web.home.updates import unread_updates
 from webapp.web.members.recent import recent_members
 
 blueprint = Blueprint("home", __name__)
@@ -26,19 +29,27 @@ blueprint = Blueprint("home", __name__)
 @requires(Permission.USE_OWN_ACCOUNT)
 def index() -> ResponseReturnValue:
     if signed_in().may(Permission.READ_REPORTS):
-        return _overview()
+        return _overview(checklist=open_checklist())
     return render_template(
         "home/support.html",
         has_entries=settings.has_entries(connection()),
         recent=recent_members(),
-        waiting=queue.count_waiting() if signed_in().may(Permission.APPROVE_CORRECTIONS) else 0,
+        checklist=None,
+        tasks=open_tasks(),
+        updates=unread_updates(),
         corrections=records.latest_by(connection(), signed_in().actor, 8),
     )
 
 
 @from_replica
-def _overview() -> str:
+def _overview(checklist: Checklist | None) -> str:
     role, context = signed_in().role, _headline_figures()
+    money = money_as_of(reporting(), settings.today(reporting()))
+    tasks = open_tasks()
+    # The checklist asks for the first value itself.
+    if not checklist or checklist.has_point_value:
+        tasks += valuation_tasks(money)
+    context |= {"money": money, "checklist": checklist, "tasks": tasks, "updates": unread_updates()}
     if role is Role.ADMIN:
         context["staff"] = [
             person for person in accounts.all_staff() if person.is_active and person.has_way_in
@@ -57,6 +68,4 @@ def _headline_figures() -> dict[str, object]:
         "sheet": sheet,
         "year": year,
         "chart": movements_chart(year.parts, year.unit),
-        "money": money_as_of(reporting(), sheet.today),
-        "closable": closable_months(reporting()),
     }
