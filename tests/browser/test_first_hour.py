@@ -8,7 +8,10 @@ from tests.helpers.visitor import PASSWORD
 from webapp.ledger.settings import Settings, read_settings
 
 
-def test_an_admin_sets_up_an_empty_ledger_from_the_checklist(browse, books, connection):
+def test_an_admin_sets_up_an_empty_ledger_from_the_checklist(
+    browse, books, connection, monkeypatch
+):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
     page = browse(None, timezone_id="Asia/Kolkata")
 
     def press(name, role="button"):
@@ -50,7 +53,7 @@ def test_an_admin_sets_up_an_empty_ledger_from_the_checklist(browse, books, conn
     call = page.get_by_label("A call to try").input_value()
     faults += faults_of(page)
     answer = subprocess.run(["sh", "-c", call], capture_output=True, check=True, timeout=30)
-    assert json.loads(answer.stdout)["points"] == 500
+    assert json.loads(answer.stdout)["balance"] == 500
     expect_done(4)
     expect(page.locator("#step-token")).to_contain_text("The API has had its first call")
 

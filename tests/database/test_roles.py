@@ -116,7 +116,9 @@ def test_the_pages_work_under_the_apps_role(app, admin, books, monkeypatch):
     undo.submit("Preview", reason="Other").submit("Start the job")
     assert (books.balance(), books.of("M2").balance()) == (200, 0)
 
-    assert admin.get("/admin/settings").submit("Save", name="Stars").status == 200
+    assert admin.get("/admin/settings").submit("Save settings", name="Stars").status == 200
+    form = admin.get("/new-member").submit("Update", member_id="new", name="Noor", points="5")
+    assert "The member is added" in form.submit("Add the member", reason="Goodwill").text()
     assert admin.get("/reports/accounting").submit("Save", liability_code="2500").status == 200
     link = admin.get("/admin/staff").submit("Add staff member", email="noor@example.com")
     address = re.search(r"/password\?token=[\w-]+", str(link.html))[0]
