@@ -41,6 +41,7 @@ LANGUAGE sql IMMUTABLE AS $$
         ('office.login',             'INSERT, UPDATE, DELETE', NULL),
         ('office.password_link',     'INSERT, UPDATE, DELETE', NULL),
         ('office.failed_attempt',    'INSERT, UPDATE, DELETE', NULL),
+        ('office.form_draft',        'INSERT, UPDATE, DELETE', NULL),
         ('office.api_token',         'INSERT, UPDATE (last_used_at, revoked_at, daily_cap)', NULL),
         ('office.daily_points',      'INSERT, UPDATE', NULL),
         ('office.correction',        'INSERT, UPDATE', NULL),

@@ -46,13 +46,34 @@ async function copy(button) {
   document.getElementById(button.dataset.announces).textContent = "Copied.";
 }
 
+function fill(field, value) {
+  field.value = value;
+  field.dispatchEvent(new Event("input", { bubbles: true }));
+}
+
+// The browser's calendar, for the mouse. It belongs to no form: only the text beside it is sent.
+function addCalendar(field) {
+  if (field.nextElementSibling) return;
+  const calendar = Object.assign(document.createElement("input"), { type: "date", tabIndex: -1 });
+  calendar.setAttribute("aria-hidden", "true");
+  calendar.setAttribute("form", "");
+  calendar.addEventListener("click", () => {
+    calendar.value = field.value;
+    calendar.showPicker?.();
+  });
+  calendar.addEventListener("input", () => fill(field, calendar.value));
+  calendar.addEventListener("change", () => field.focus());
+  field.after(calendar);
+}
+
 document.addEventListener("click", (event) => {
-  const control = event.target.closest("[data-opens], [data-print], [data-copies]");
+  const control = event.target.closest("[data-opens], [data-print], [data-copies], [data-fills]");
   // With a modifier key, a link opens in a new tab as usual.
   if (!control || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
   if (control.dataset.opens) toggleRow(control);
   else if (control.dataset.copies) copy(control);
+  else if (control.dataset.fills) fill(document.getElementById(control.dataset.fills), control.dataset.with);
   else window.print();
 });
 
@@ -66,6 +87,7 @@ window.addEventListener("load", () => {
 });
 
 htmx.onLoad((root) => {
+  root.querySelectorAll("input[data-day]").forEach(addCalendar);
   root.querySelectorAll("[data-opens]").forEach((link) => link.setAttribute("aria-expanded", "false"));
   root.querySelectorAll("[data-print], [data-copies]").forEach((button) => (button.hidden = false));
 });

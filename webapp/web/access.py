@@ -4,14 +4,14 @@ from collections.abc import Callable
 from typing import TypeVar, cast
 from urllib.parse import urlsplit
 
-from flask import Flask, abort, current_app, request, url_for
+from flask import Flask, abort, current_app, flash, request, url_for
 from flask_login import LoginManager, current_user
 from werkzeug import Response
 
 from webapp.auth.staff import two_factor
 from webapp.auth.staff.models import Staff
 from webapp.auth.staff.roles import Permission
-from webapp.web import current_login, htmx
+from webapp.web import current_login, draft_recovery, htmx
 
 View = TypeVar("View", bound=Callable[..., object])
 
@@ -58,9 +58,11 @@ def must_set_up_two_step() -> bool:
     return not signed_in().has_two_step and two_factor.is_required_of(signed_in())
 
 
-def page_to_return_to() -> str:
+def page_to_return_to(draft: draft_recovery.Stamp | None = None) -> str:
     """The page that the person is looking at, which for htmx or a form is not the request's URL."""
-    if request.method == "GET" and not htmx.wants_fragment():
+    if draft:
+        address = draft.url
+    elif request.method == "GET" and not htmx.wants_fragment():
         address = request.url
     else:
         address = request.headers.get("HX-Current-URL") or request.referrer or "/"
@@ -94,17 +96,28 @@ def _enforce() -> Response | None:
     if access == PUBLIC:
         return None
     if not current_user.is_authenticated:
-        current_login.forget_ended_login()
-        return _redirect_with_next("auth.login")
+        return _send_to_sign_in()
     current_login.keep_alive()
     if request.endpoint not in _ALLOWED_BEFORE_TWO_FACTOR and must_set_up_two_step():
-        return _redirect_with_next("two_step.set_up")
+        if draft_recovery.is_own_post():
+            flash("Nothing was posted: set up two-step sign-in first.", "warning")
+        return _redirect_with_next("two_step.set_up", draft_recovery.keep())
     if not isinstance(access, Permission):
         abort(403, "Nobody has been given access to this page.")
     require(access)
     return None
 
 
-def _redirect_with_next(endpoint: str) -> Response:
-    destination = page_to_return_to()
+def _send_to_sign_in() -> Response:
+    had_login, draft = current_login.forget_ended_login(), draft_recovery.keep()
+    if draft_recovery.is_own_post() and request.endpoint != "auth.logout":
+        onward = "to go back to your draft" if draft else "and send the form again"
+        flash(f"You were signed out, so nothing was posted. Sign in {onward}.", "warning")
+    elif had_login:
+        flash("You were signed out. Sign in again to carry on.", "warning")
+    return _redirect_with_next("auth.login", draft)
+
+
+def _redirect_with_next(endpoint: str, draft: draft_recovery.Stamp | None) -> Response:
+    destination = page_to_return_to(draft)
     return htmx.go_to(url_for(endpoint, next=None if destination == "/" else destination))

@@ -79,10 +79,12 @@ def hold_token(token: str) -> None:
     session[_TOKEN] = token
 
 
-def forget_ended_login() -> None:
-    if _TOKEN in session:
-        session.clear()
-        flash("You were signed out. Sign in again to carry on.", "warning")
+def forget_ended_login() -> bool:
+    """False if this browser had no login."""
+    if _TOKEN not in session:
+        return False
+    session.clear()
+    return True
 
 
 def keep_alive() -> None:

@@ -4,6 +4,7 @@ import psycopg
 import sqlalchemy.exc
 from flask import Flask, current_app, flash, render_template
 from flask.typing import ResponseReturnValue
+from flask_login import current_user
 from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException, NotFound
 
@@ -11,8 +12,8 @@ from webapp.database import read_only
 from webapp.database.connection import DatabaseUnavailableError, SessionNeededError
 from webapp.database.timeouts import TIMEOUT_ERRORS, driver_error
 from webapp.ledger.refusals import RefusalError
-from webapp.web import htmx
-from webapp.web.access import page_to_return_to
+from webapp.web import draft_recovery, htmx
+from webapp.web.access import page_to_return_to, signed_in
 
 _TITLES = {403: "You cannot open this page", 404: "Not found", 422: "That did not work"}
 _EXPLANATIONS = {
@@ -48,7 +49,11 @@ def _refusal(refusal: RefusalError) -> ResponseReturnValue:
 
 
 def _stale_form(_error: CSRFError) -> ResponseReturnValue:
-    message = "The form had expired, so nothing was changed."
+    """The browser has signed in anew since the form was shown, perhaps as someone else."""
+    draft = draft_recovery.keep()
+    if draft and current_user.is_authenticated and draft.staff_id == signed_in().id:
+        return htmx.go_to(page_to_return_to(draft))
+    message = "The form had expired, so nothing was posted."
     if htmx.wants_fragment():
         flash(f"{message} Try again.", "warning")
         return htmx.go_to(page_to_return_to())

@@ -5,21 +5,27 @@ from datetime import date
 from typing import Any, Generic, TypeVar
 
 from flask import request
+from markupsafe import Markup
+from werkzeug.datastructures import MultiDict
 from wtforms import Field, HiddenField, ValidationError
 from wtforms.validators import Regexp
-from wtforms.widgets import DateInput, EmailInput, TelInput, TextArea, TextInput
+from wtforms.widgets import EmailInput, TelInput, TextArea, TextInput
 
 from webapp.ledger.members import trim_member_id
 from webapp.ledger.references import GENERATED_PREFIX, generate_reference
 from webapp.ledger.refusals import RefusalError, require_storable
 from webapp.ledger.values import (
-    parse_date,
+    NEVER,
     parse_email,
     parse_name,
     parse_phone,
     parse_points,
     parse_whole_number,
 )
+from webapp.web.days import Shortcuts, parse_typed_day
+
+# The name of the buttons that fill in a field, and must not post its form.
+SHORTCUT = "shortcut"
 
 Value = TypeVar("Value")
 
@@ -57,9 +63,36 @@ class ParsedField(Field, Generic[Value]):
         return "" if self.data is None else str(self.data)
 
 
+class _DayInput(TextInput):
+    """Text, because a browser sends a half-typed <input type="date"> as if it were empty."""
+
+    def __call__(self, field: Field, **attributes: Any) -> Markup:
+        defaults = {"placeholder": "YYYY-MM-DD", "autocomplete": "off", "data-day": True}
+        box = super().__call__(field, **defaults | attributes)
+        return Markup('<span class="day">{}</span>').format(box)
+
+
 class DayField(ParsedField[date]):
-    widget = DateInput()
-    parse = staticmethod(parse_date)
+    widget = _DayInput()
+
+    def parse(self, text: str) -> date:
+        return parse_typed_day(text)
+
+
+class ExpiryField(DayField):
+    """A last valid day, which may be "never"."""
+
+    shortcuts = Shortcuts()
+
+    def parse(self, text: str) -> date:
+        return NEVER if text.strip().lower() == "never" else super().parse(text)
+
+    def offer(self, shortcuts: Shortcuts) -> None:
+        """Show these beside the field, and take the day of the one that was pressed."""
+        self.shortcuts = shortcuts
+        for option in shortcuts.options:
+            if request.form.get(SHORTCUT) == option.key:
+                self.process(MultiDict({self.name: option.day.isoformat()}))
 
 
 class EmailField(ParsedField[str]):

@@ -3,20 +3,52 @@
 from collections.abc import Mapping
 from typing import Any
 
-from flask import render_template, request
-from wtforms import Form
+from flask import flash, render_template, request
+from wtforms import (
+    BooleanField,
+    FileField,
+    Form,
+    HiddenField,
+    SelectField,
+    SelectMultipleField,
+    TextAreaField,
+)
 
 from webapp.ledger.refusals import RefusalError
+from webapp.web import draft_recovery
+from webapp.web.fields import SHORTCUT, ParsedField
+
+# What a draft may hold. Passwords, codes and files are fields of other types.
+_KEPT_IN_DRAFTS = (
+    ParsedField,
+    TextAreaField,
+    SelectField,
+    SelectMultipleField,
+    BooleanField,
+    HiddenField,
+)
 
 
 class PostedForm(Form):
-    """A form that is filled from the request when that is a POST."""
+    """A form that is filled from a POST, or else from the draft that an ended login left."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(request.form if request.method == "POST" else None, **options)
+        draft = draft_recovery.take(type(self).__name__)
+        super().__init__(request.form if request.method == "POST" else draft, **options)
+        if draft is not None:
+            has_file = any(isinstance(field, FileField) for field in self)
+            flash(
+                "Nothing was posted, and your draft is back. Check it, then send it."
+                + (" A file has to be chosen again." if has_file else ""),
+                "warning",
+            )
 
     def validate_on_submit(self) -> bool:
-        return request.method == "POST" and self.validate()
+        return request.method == "POST" and SHORTCUT not in request.form and self.validate()
+
+    def draft_stamp(self) -> str:
+        kept = [field.name for field in self if isinstance(field, _KEPT_IN_DRAFTS)]
+        return draft_recovery.make_stamp(type(self).__name__, kept)
 
 
 def show_refusal(form: Form, refusal: RefusalError, fields: Mapping[str, str]) -> None:

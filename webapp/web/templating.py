@@ -12,9 +12,10 @@ from webapp.auth.staff.actors import bulk_job_behind, describe_actor, import_beh
 from webapp.database.orm import connection
 from webapp.ledger.kinds import kind_named
 from webapp.ledger.references import visible_reference
-from webapp.ledger.settings import Settings, read_settings
+from webapp.ledger.settings import Settings, read_settings, today
 from webapp.ledger.values import NEVER
 from webapp.web.access import may_open
+from webapp.web.days import years_too_far
 from webapp.web.navigation import navigation
 
 
@@ -59,6 +60,7 @@ def init_app(app: Flask) -> None:
         may_open=may_open,
         navigation=navigation,
         this_page=this_page,
+        years_too_far=lambda day: years_too_far(day, today(connection())),
         zone=lambda: formatting.show_zone(ledger_settings().time_zone),
     )
 

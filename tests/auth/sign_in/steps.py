@@ -43,6 +43,7 @@ def pass_time(connection, interval):
     for change in (
         "login SET created_at = created_at - t, last_active_at = last_active_at - t",
         "failed_attempt SET expires_at = expires_at - t",
+        "form_draft SET expires_at = expires_at - t",
         "password_link SET expires_at = expires_at - t",
     ):
         connection.execute(f"UPDATE office.{change} FROM (SELECT %s::interval t) i", [interval])
@@ -54,7 +55,7 @@ def audited(connection, action):
 
 
 def everything_stored(connection):
-    tables = ("staff", "login", "password_link", "failed_attempt", "audit_log")
+    tables = ("staff", "login", "password_link", "failed_attempt", "form_draft", "audit_log")
     connection.execute("SET bytea_output = escape")
     return str([connection.execute(f"SELECT t::text FROM office.{t} t").fetchall() for t in tables])
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import func, select
 
-from webapp.auth.staff import accounts, logins, rate_limits, sso_identities, two_factor
+from webapp.auth.staff import accounts, form_drafts, logins, rate_limits, sso_identities, two_factor
 from webapp.auth.staff.clients import Client
 from webapp.auth.staff.crypto import Keys
 from webapp.auth.staff.models import Login, Staff
@@ -86,6 +86,7 @@ class Authenticator:
     def pass_first_step(self, person: Staff, *, used_sso: bool = False) -> SignInResult:
         """Create a session, pending 2FA if that is on. Call it in the sign-in's transaction."""
         logins.delete_expired(self.lifetimes)
+        form_drafts.delete_expired()
         if not person.has_two_step:
             return self._complete_sign_in(person, used_sso)
         token = logins.create(person, self.client, used_sso=used_sso, awaits_code=True)

@@ -5,6 +5,7 @@ import hashlib
 import hmac
 import json
 import secrets
+from datetime import timedelta
 
 from cryptography.fernet import Fernet, InvalidToken
 
@@ -30,9 +31,10 @@ class Keys:
     def encrypt(self, text: str) -> str:
         return self._cipher.encrypt(text.encode()).decode()
 
-    def decrypt(self, encrypted: str) -> str | None:
-        """None if it was encrypted under another secret key."""
+    def decrypt(self, encrypted: str, max_age: timedelta | None = None) -> str | None:
+        """None if it was encrypted under another secret key, or more than `max_age` ago."""
+        seconds = None if max_age is None else int(max_age.total_seconds())
         try:
-            return self._cipher.decrypt(encrypted).decode()
+            return self._cipher.decrypt(encrypted.encode(errors="replace"), seconds).decode()
         except InvalidToken:
             return None

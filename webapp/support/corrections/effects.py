@@ -44,6 +44,11 @@ class Line:
     lapsed: int = 0
     revoked: int = 0
 
+    @property
+    def balance_change(self) -> int:
+        """What the member really gets or loses."""
+        return self.points - self.lapsed - self.revoked
+
 
 @dataclass(frozen=True)
 class StatusChange:
@@ -78,7 +83,7 @@ class Effect:
 
     @property
     def balance_change(self) -> int:
-        return sum(line.points for line in self.lines) - self.lapsed - self.revoked
+        return sum(line.balance_change for line in self.lines)
 
     @property
     def balance_before(self) -> int:

@@ -11,6 +11,7 @@ from webapp.bulk.jobs import MAX_ID, Kind, Terms, get_job
 from webapp.database.jobs import JobSession
 from webapp.database.orm import connection, url_for_jobs
 from webapp.importing import history
+from webapp.ledger import settings
 from webapp.ledger.programme import read_programme
 from webapp.ledger.references import generate_reference
 from webapp.ledger.refusals import RefusalError
@@ -62,6 +63,7 @@ def undo_import(import_id: int) -> ResponseReturnValue:
 
 def _page(form_class: type[JobForm], kind: Kind, title: str, **undoes: int) -> ResponseReturnValue:
     form = form_class(read_programme(connection()).reasons)
+    form.offer_shortcuts(settings.today(connection()))
     if form.validate_on_submit():
         try:
             job_id = _create(form, form.terms(kind, **undoes))

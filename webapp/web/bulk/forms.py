@@ -2,6 +2,8 @@
 
 import io
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
 from typing import IO, Any, ClassVar
 
 from flask import request
@@ -10,7 +12,8 @@ from wtforms.validators import InputRequired
 
 from webapp.bulk.jobs import Kind, Terms
 from webapp.ledger.refusals import RefusalError
-from webapp.web.fields import DayField, ParagraphField, PointsField, once_field
+from webapp.web.days import expiry_shortcuts
+from webapp.web.fields import DayField, ExpiryField, ParagraphField, PointsField, once_field
 from webapp.web.forms import PostedForm
 
 
@@ -36,6 +39,9 @@ class JobForm(PostedForm):
     def days(self) -> list[Any]:
         return [self[name] for name in ("ends_from", "ends_to", "expires_on") if name in self]
 
+    def offer_shortcuts(self, today: date) -> None:
+        """Beside the last valid day, for the kinds that have one."""
+
     def terms(self, kind: Kind, **undoes: int) -> Terms:
         particulars: dict[str, Any] = {field.name: field.data for field in self.days} | undoes
         return Terms(kind=kind, reason=self.reason.data, note=self.note.data, **particulars)
@@ -53,9 +59,12 @@ class GoodwillForm(JobForm):
         description="For the lines that give none.",
         render_kw={"inputmode": "numeric", "autocomplete": "off", "class": "short"},
     )
-    expires_on = DayField(
+    expires_on = ExpiryField(
         "Last valid day", description="Leave it empty for the programme's default."
     )
+
+    def offer_shortcuts(self, today: date) -> None:
+        self.expires_on.offer(expiry_shortcuts(today))
 
     def list_stream(self) -> IO[bytes]:
         file, pasted = request.files.get("file"), self.pasted.data or ""
@@ -69,4 +78,9 @@ class MoveForm(JobForm):
     guide_section = "extend-or-restore-by-date"
     ends_from = DayField("Last valid day from", required="Enter the first date.")
     ends_to = DayField("To", required="Enter the last date.", description="This day is included.")
-    expires_on = DayField("New last valid day", required="Enter the new date.")
+    expires_on = ExpiryField("New last valid day", required="Enter the new date.")
+
+    def offer_shortcuts(self, today: date) -> None:
+        shortcuts = expiry_shortcuts(today, after=self.ends_to.data)
+        hint = "The 30 days count from the last day above, or from today if that has passed."
+        self.expires_on.offer(replace(shortcuts, hint=hint, is_provisional=True))

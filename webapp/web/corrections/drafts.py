@@ -1,6 +1,7 @@
 """What every correction form does: preview its effect, and submit it."""
 
 from dataclasses import replace
+from typing import cast
 
 from flask import flash, render_template, request, url_for
 from flask.typing import ResponseReturnValue
@@ -20,9 +21,11 @@ from webapp.web.corrections.comparison import sides_of
 from webapp.web.corrections.effect_view import EffectView
 from webapp.web.corrections.forms import CorrectionForm
 from webapp.web.corrections.obstacles import Obstacle
+from webapp.web.fields import ExpiryField
 from webapp.web.forms import render_form, show_refusal
 from webapp.web.members.context import MemberContext
 
+_MOST_EARLIER = 20
 _FIELDS = {
     "insufficient_points": "points",
     "cancel_exceeds_spend": "points",
@@ -47,6 +50,9 @@ def draft(
     """Show the form with its preview, or post it and go to its receipt."""
     programme = read_programme(connection())
     form = form_type(programme.reasons, data=initial)
+    if "expires_on" in form:
+        grant = target if isinstance(target, Grant) else None
+        cast(ExpiryField, form["expires_on"]).offer(form.shortcuts(subject.view, grant))
     target_id = target.id if target else None
     is_confirmed = "confirm" in request.form and not htmx.wants_fragment()
     if is_confirmed and form.validate_on_submit() and (sent := _submit(subject, form, target_id)):
@@ -61,10 +67,9 @@ def draft(
     }
     if htmx.wants_fragment():
         return render_template("corrections/preview.html", form=form, **context)
-    earlier = records.todays_for(connection(), subject.member.id, 3)
-    return render_form(
-        "corrections/draft.html", form, earlier=earlier, archived=archived, **context
-    )
+    earlier = records.todays_for(connection(), subject.member.id, _MOST_EARLIER + 1)
+    context |= {"earlier": earlier[:_MOST_EARLIER], "has_more": len(earlier) > _MOST_EARLIER}
+    return render_form("corrections/draft.html", form, archived=archived, **context)
 
 
 def _submit(

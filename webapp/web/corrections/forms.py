@@ -6,10 +6,16 @@ from typing import Any, ClassVar
 from wtforms import HiddenField, SelectChoice, SelectField
 from wtforms.validators import InputRequired
 
+from webapp.database.orm import connection
+from webapp.ledger.balances import holding_of
+from webapp.ledger.grants import Grant
+from webapp.ledger.member_as_of import MemberAsOf
+from webapp.ledger.values import NEVER
 from webapp.support.corrections.effects import Correction
 from webapp.support.corrections.kinds import Kind
+from webapp.web.days import Shortcuts, expiry_shortcuts
 from webapp.web.fields import (
-    DayField,
+    ExpiryField,
     LineField,
     MemberIdField,
     ParagraphField,
@@ -51,6 +57,10 @@ class CorrectionForm(PostedForm):
         names = ("points", "grace_days", "expires_on", "order", "into")
         return [self[name] for name in names if name in self]
 
+    def shortcuts(self, member: MemberAsOf, grant: Grant | None) -> Shortcuts:
+        """Those beside `expires_on`, if the form has it."""
+        return expiry_shortcuts(member.today)
+
     def correction(self, member: str, target_id: int | None) -> Correction:
         values = {field.name: field.data for field in self.particulars}
         return Correction(
@@ -89,7 +99,7 @@ class GoodwillForm(CorrectionForm):
     title = "Grant goodwill"
     guide_section = "i-did-not-get-my-points"
     points = _points("Points to grant")
-    expires_on = DayField(
+    expires_on = ExpiryField(
         "Last valid day", description="Leave it empty for the programme's default."
     )
 
@@ -117,34 +127,44 @@ class ExtendForm(CorrectionForm):
     kind = Kind.EXTEND
     title = "Extend a grant"
     guide_section = "my-points-expired-too-early"
-    expires_on = DayField("New last valid day", required="Enter the new date.")
+    expires_on = ExpiryField("New last valid day", required="Enter the new date.")
+
+    def shortcuts(self, member: MemberAsOf, grant: Grant | None) -> Shortcuts:
+        return expiry_shortcuts(member.today, after=grant.expires_on if grant else None)
 
 
 class ShortenForm(CorrectionForm):
     kind = Kind.SHORTEN
     title = "Shorten a grant"
     guide_section = "a-grant-lasts-too-long"
-    expires_on = DayField(
+    expires_on = ExpiryField(
         "New last valid day", required="Enter the new date.", description="Today at the earliest."
     )
+
+    def shortcuts(self, member: MemberAsOf, grant: Grant | None) -> Shortcuts:
+        return expiry_shortcuts(member.today, before=grant.expires_on if grant else NEVER)
 
 
 class RestoreForm(CorrectionForm):
     kind = Kind.RESTORE
     title = "Restore expired points"
     guide_section = "my-points-expired-too-early"
-    expires_on = DayField("New last valid day", required="Enter the new date.")
+    expires_on = ExpiryField("New last valid day", required="Enter the new date.")
 
 
 class ExtendAllForm(CorrectionForm):
     kind = Kind.EXTEND_ALL
     title = "Extend all points"
     guide_section = "my-points-expired-too-early"
-    expires_on = DayField(
+    expires_on = ExpiryField(
         "New last valid day",
         required="Enter the new date.",
         description="Points that already last longer, or have expired, stay as they are.",
     )
+
+    def shortcuts(self, member: MemberAsOf, grant: Grant | None) -> Shortcuts:
+        soonest = holding_of(connection(), member.member).next_expiry
+        return expiry_shortcuts(member.today, after=soonest.expires_on if soonest else None)
 
 
 class UndoForm(CorrectionForm):
