@@ -45,6 +45,14 @@ def test_an_id_that_is_taken_meanwhile_keeps_its_details_and_points(support, boo
     assert (get_member(connection, "M1").name, books.balance()) == (None, 5)
 
 
+def test_the_last_valid_day_has_its_shortcuts_and_its_warning(support, books):
+    books.on("2025-03-01")
+    form = preview(support, expires_on="2207-03-31")
+    assert "Check the year" in form.text("#preview")
+    assert form.submit("+30 days").value("expires_on") == "2025-03-31"
+    assert books.row_counts()["member"] == 0
+
+
 def test_the_preview_names_a_member_with_the_same_address(support):
     preview(support).submit("Add the member")
     assert "has the same e-mail address" in preview(support, member_id="M2").text("#preview")

@@ -7,6 +7,7 @@ from flask.typing import ResponseReturnValue
 
 from webapp.auth.staff.roles import Permission
 from webapp.database.orm import connection, transaction
+from webapp.ledger import settings
 from webapp.ledger.duplicates import likely_duplicates
 from webapp.ledger.members import Member
 from webapp.ledger.programme import read_programme
@@ -18,6 +19,7 @@ from webapp.web import htmx
 from webapp.web.access import require, requires, signed_in
 from webapp.web.corrections.effect_view import EffectView
 from webapp.web.corrections.forms import GoodwillForm
+from webapp.web.days import expiry_shortcuts
 from webapp.web.fields import MemberIdField
 from webapp.web.forms import render_form, show_refusal
 from webapp.web.members.details import DetailsForm
@@ -54,6 +56,7 @@ class NewMemberForm(GoodwillForm, DetailsForm):
 def add() -> ResponseReturnValue:
     require(Permission.EDIT_MEMBERS)
     form = NewMemberForm(read_programme(connection()).reasons)
+    form.expires_on.offer(expiry_shortcuts(settings.today(connection())))
     if htmx.wants_fragment():
         return render_template("members/add_preview.html", form=form, **_preview(form))
     if "confirm" in request.form and form.validate_on_submit() and (sent := _submit(form)):
