@@ -27,7 +27,7 @@ LANGUAGE sql IMMUTABLE AS $$
         ('ledger.settings',
             'UPDATE (time_zone, currency, default_expiry_months, closed_through, archived_through)', 'SELECT'),
         -- No names or addresses for reports: erasing them here would not reach a BI tool's copies.
-        ('ledger.member',            'UPDATE (name, email, phone)',
+        ('ledger.member',            'UPDATE (name, email, phone, reading)',
             'SELECT (user_id, balance, next_expiry, last_entry_at, last_withdraw_at, is_frozen, merged_into, relatives)'),
 
         ('office.migration',         NULL, NULL),

@@ -15,6 +15,7 @@ from webapp.auth.staff.accounts import add_staff
 from webapp.auth.staff.roles import Role
 from webapp.database import orm
 from webapp.ledger import settings
+from webapp.ledger.references import IS_SEARCHABLE
 from webapp.reports.money.valuations import Terms, set_valuation
 
 PAGES = (
@@ -27,6 +28,7 @@ PAGES = (
     "/members?q={reference}",
     "/members/{member}",
     "/members/{member}?as_of={day}",
+    "/members/{buyer}/order?reference={order}",
     "/members/{member}/entries/{grant}",
     "/members/{member}/entries/{spend}",
     "/members/{member}/statement",
@@ -66,6 +68,11 @@ _SAMPLE_MEMBER = """
            (SELECT max(id) FROM ledger.withdraw WHERE user_id = m.user_id AND kind = 'spend')
     FROM ledger.member m WHERE m.user_id = %s
 """
+_SAMPLE_ORDER = f"""
+    SELECT user_id, reference FROM ledger.withdraw
+    WHERE {IS_SEARCHABLE} AND kind = 'spend' AND ledger.reference_key(reference) >= %s
+    ORDER BY ledger.reference_key(reference) LIMIT 1
+"""
 
 
 def open_office(bench: BenchServer, app: Flask) -> FlaskClient:
@@ -89,9 +96,11 @@ def pick_addresses(bench: BenchServer, times: int) -> dict[str, list[str]]:
     for _ in range(times):
         member, day = random.randint(1, bench.members), today - timedelta(random.randint(1, 700))
         [(name, grant, spend)] = bench.connection.execute(_SAMPLE_MEMBER, [str(member)])
+        [(buyer, order)] = bench.connection.execute(_SAMPLE_ORDER, [str(member % 3 + 1)])
         samples.append(
             {"member": member, "name": name.split()[1], "initial": name[0]}
             | {"grant": grant, "spend": spend, "reference": f"day-{random.randint(0, 40)}"}
+            | {"buyer": buyer, "order": order}
             | {"day": day, "year_before": day - timedelta(365)}
         )
     return {page: [page.format(**sample) for sample in samples] for page in PAGES}

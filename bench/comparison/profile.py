@@ -26,7 +26,7 @@ _DROP_FOREIGN_KEYS = """
 """
 _STEPS = {
     "nothing": None,
-    "search by reference": "DROP INDEX ledger.withdraw_search",
+    "search by reference": "DROP INDEX ledger.withdraw_search, ledger.withdraw_ending",
     "foreign keys": _DROP_FOREIGN_KEYS,
     "guards, and with them the grant's remainder": """
         ALTER TABLE ledger.withdraw DISABLE TRIGGER USER, DROP CONSTRAINT withdraw_amount_fits_kind;

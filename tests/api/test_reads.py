@@ -44,6 +44,7 @@ def test_a_member_has_details_and_a_stranger_has_nothing(shop, books):
     books.name("Test Member", "member@example.com")
     assert shop.get("/members/M1").json == {
         "phone": None,
+        "reading": None,
         "frozen": False,
         "former_ids": [],
         "id": "M1",

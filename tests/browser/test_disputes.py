@@ -16,11 +16,11 @@ def test_from_an_order_number_to_a_posted_partial_refund_by_keyboard_alone(books
     page = browse("support")
     page.keyboard.press("/")
     page.keyboard.type("1042")
-    expect(page.locator("#suggestions")).to_contain_text("Spend order-1042")
+    expect(page.locator("#suggestions")).to_contain_text("order-1042: spent")
     page.keyboard.press("ArrowDown")
     page.keyboard.press("Enter")
 
-    expect(page.locator("h1")).to_contain_text("Spend of 150 points")
+    expect(page.locator("h1")).to_have_text("order-1042")
     tab_to(page, "Cancel this spend")
     page.keyboard.press("Enter")
     expect(page.get_by_label("Points to return")).to_be_focused()

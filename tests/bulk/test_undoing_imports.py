@@ -8,7 +8,10 @@ from webapp.database.connection import fetch_value
 from webapp.importing import saved_choices
 from webapp.importing.choices import Choices
 from webapp.importing.importer import Options, import_layouts
-from webapp.ledger import operations
+from webapp.ledger import operations, settings
+from webapp.ledger.member_as_of import MemberAsOf
+from webapp.ledger.order_references import order_named
+from webapp.ledger.orders import read_order
 
 SLIP = {"actor": "test", "reason": "Slip"}
 HEADER = "member,type,points,date,expires_on,reference,reverses\n"
@@ -116,6 +119,18 @@ def test_derived_references_replay_and_later_rows_find_them(load, undo, books, c
     assert (again.imported, again.duplicates, again.rejected) == (0, 8, 0)
     assert load(HEADER + "A,cancel,,2025-05-01,,c9,s2\n").totals.points["cancel"] == 25
     assert books.of("A").balance() == 70
+
+
+@pytest.mark.parametrize("order", ["5001", "#1001", "shop#1001"])
+def test_a_mended_order_is_one_order_and_counts_once(load, undo, connection, order):
+    text = f"member,points,order\nA,5,{order}\nA,6,{order}\nA,7,{order}0\nA,8,shop#1002\n"
+    undo(load(text, {"scale": 100}))
+    load(text)
+    today = settings.today(connection)
+    named = order_named(connection, "A", order)
+    whole = read_order(connection, MemberAsOf("A", today, today), named)
+    assert (len(named.originals), len(whole.entries), whole.earned, whole.revoked) == (4, 6, 11, 0)
+    assert all(order_named(connection, "A", one.reference) == named for one in named.originals)
 
 
 def test_the_lines_of_an_order_stay_together_and_long_references_apart(load, undo, connection):

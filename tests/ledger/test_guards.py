@@ -14,7 +14,7 @@ STAMP = {"cancelled_at": "now()", "cancelled_by": "'someone'", "cancel_reason": 
 # Everything else is a fact, so a column added later must be guarded or listed here.
 NOT_FACTS = {
     "member": {"balance", "next_expiry", "recounted_on", "last_entry_at", "last_withdraw_at"}
-    | {"is_frozen", "merged_into", "relatives", "name", "email", "phone"},
+    | {"is_frozen", "merged_into", "relatives", "name", "email", "phone", "reading"},
     "deposit": {"remaining"},
     "withdraw": set(STAMP),
     "deposit_withdraw": set(),

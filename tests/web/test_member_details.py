@@ -3,6 +3,7 @@ import pytest
 from tests.helpers.stories import split_spend
 from webapp.ledger.details import edit_details
 from webapp.ledger.members import get_member
+from webapp.ledger.mentions import may_mention, redact_details
 
 
 def test_an_edited_name_is_found_by_search(books, support):
@@ -100,3 +101,14 @@ def test_the_reminder_list_has_those_whose_points_expire_in_time(books, support)
         ["tonight", "'=cmd()", "t@example.com", "10", "2025-03-01", "15"],
     ]
     assert "from 0 to 3,650" in page.submit("Show", days="-1").text(".notice")
+
+
+def test_a_reading_is_kept_found_and_erased_with_its_mentions(books, connection, admin):
+    books.grant(1)
+    admin.get("/members/M1/edit").submit("Save", name="山田太郎", reading="ヤマダ タロウ")
+    assert admin.get("/members?q=やまだ").rows("Members found")[0][0] == "山田太郎"
+    member = get_member(connection, "M1")
+    assert redact_details(member, "やまだたろう様、山田 様") == "[erased]様、山田 様"
+    assert may_mention(member, "ﾀﾛｳ,ﾔﾏﾀﾞ,100")
+    admin.get("/members/M1/erase").submit("Erase")
+    assert get_member(connection, "M1").reading is None

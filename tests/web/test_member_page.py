@@ -202,9 +202,8 @@ def test_what_people_typed_stays_text(books, support):
 
 
 def test_enter_in_the_search_box_opens_the_only_match(story, support):
-    assert (
-        support.get("/").submit("Search", q="1042").url == f"/members/M1/entries/{story.spend.id}"
-    )
+    found = support.get("/").submit("Search", q="1042")
+    assert found.url == "/members/M1/order?reference=order-1042"
     assert support.get("/").submit("Search", q="aiko").url == "/members/M1"
 
 

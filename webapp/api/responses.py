@@ -150,6 +150,7 @@ class Member(_Answer):
     id = _text("The member's id. If you asked for a merged id, it is the survivor's.")
     name = _text("The member's name.", allow_none=True)
     email = _text("The member's e-mail address.", allow_none=True)
+    reading = _text("How the name is said, such as its kana.", allow_none=True)
     phone = _text("The member's phone number, as it was typed.", allow_none=True)
     balance = _number("The points that can be spent now.")
     next_expiry = _field(fields.Nested, "The points that expire first.", Bucket, allow_none=True)

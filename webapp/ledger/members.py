@@ -29,8 +29,9 @@ class Member:
     id: str
     name: str | None
     email: str | None
-    # Lists of members do not read it.
+    # Lists of members do not read these two. A reading is how the name is said, such as its kana.
     phone: str | None = field(default=None, kw_only=True)
+    reading: str | None = field(default=None, kw_only=True)
     merged_into: str | None = field(default=None, kw_only=True)
 
     @property
@@ -51,7 +52,8 @@ def trim_member_id(text: str) -> str:
 def get_member(connection: Connection, member: str) -> Member:
     require_storable("member id", member)
     query = """
-        SELECT user_id AS id, name, email, phone, merged_into FROM ledger.member WHERE user_id = %s
+        SELECT user_id AS id, name, email, phone, reading, merged_into
+        FROM ledger.member WHERE user_id = %s
     """
     found = fetch_one(connection, Member, query, [trim_member_id(member)])
     if found is None:

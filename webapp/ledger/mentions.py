@@ -20,18 +20,21 @@ _PHONE_PREFIX = rf"(?<!\d)(?:{_COUNTRY_CODE})?\(?(?:[0\uff10]{_GAP})?"
 # As many as `ledger.phone_key` has.
 _TELLING_DIGITS = 7
 
+_TO_KATAKANA = {code: code + ord("ァ") - ord("ぁ") for code in range(ord("ぁ"), ord("ゖ") + 1)}
+_TO_HIRAGANA = {katakana: hiragana for hiragana, katakana in _TO_KATAKANA.items()}
+
 
 def may_mention(member: Member, text: str) -> bool:
-    """It has their id, address or phone number, or every word of their name. It errs to yes."""
+    """It has their id, address or number, or every word of a name of theirs. It errs to yes."""
     folded = _fold(text)
     # A spreadsheet stores 007 as 7.
     member_id = _fold(member.id).lstrip("0") or "0"
-    words = _WORD.findall(_fold(member.name or ""))
+    names = [_WORD.findall(_fold(name)) for name in _names(member)]
     ending = _phone_digits(member)[-_TELLING_DIGITS:]
     return bool(
         (member.email and _fold(member.email) in folded)
         or (ending and re.search(rf"{_GAP.join(ending)}(?!\d)", folded))
-        or (words and all(word in folded for word in words))
+        or any(words and all(word in folded for word in words) for words in names)
         or (
             member_id in folded
             and re.search(_WHOLE_WORD.format(f"0*{re.escape(member_id)}"), folded)
@@ -48,9 +51,20 @@ def redact_contacts(member: Member, text: str) -> str:
 
 
 def redact_details(member: Member, text: str) -> str:
-    """With a mark in place of the whole name as well."""
-    name = r"[\W_]*".join(_WORD.findall(member.name or ""))
-    return _replace(name, redact_contacts(member, text))
+    """With a mark in place of the whole name, and of its reading, as well."""
+    text = redact_contacts(member, text)
+    for name in _names(member):
+        text = _replace(r"[\W_]*".join(_WORD.findall(name)), text)
+    return text
+
+
+def _names(member: Member) -> list[str]:
+    """The name and its reading, as they were typed and in either kana. The longest comes first."""
+    names = set()
+    for typed in filter(None, (member.name, member.reading)):
+        wide = unicodedata.normalize("NFKC", typed)
+        names |= {typed, wide.translate(_TO_HIRAGANA), wide.translate(_TO_KATAKANA)}
+    return sorted(names, key=lambda name: (-len(name), name))
 
 
 def _phone_digits(member: Member) -> str:

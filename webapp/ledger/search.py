@@ -1,68 +1,17 @@
-"""Member search by id, name, e-mail address or order reference."""
+"""Member search by what a caller can say: an id, a name, contact details or an order number."""
 
-import re
-import unicodedata
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
-from webapp.database.connection import Connection, fetch_all
-from webapp.ledger.members import LISTED_COLUMNS, Listed, trim_member_id
-from webapp.ledger.references import IS_SEARCHABLE
+from webapp.database.connection import Connection
+from webapp.ledger.members import Listed, members_with_ids, trim_member_id
+from webapp.ledger.order_references import NamedOrder, order_named
 from webapp.ledger.refusals import RefusalError, require_storable
+from webapp.ledger.search_hits import Hit, Rank, hits_for
+from webapp.ledger.standing import account_ids
 
 MAX_QUERY_LENGTH = 254
-_WORDS_BEFORE_A_NUMBER = re.compile(r"^\D*\s(?=\S*\d)")
-
-_PREFIXES = """
-    SELECT string_agg(format('''%%s'':*', word), ' & ')::tsquery
-    FROM unnest(ledger.search_words({})) word
-"""
-# The index knows a reference from its first digit on, so it is read only so far for one that fits.
-_BY_REFERENCE = f"""
-    SELECT * FROM (
-        SELECT user_id, reference, id, {{kind}} AS kind FROM {{table}}
-        WHERE {IS_SEARCHABLE} AND ledger.reference_key(reference) >= %(key)s
-            AND ledger.reference_key(reference) < %(key)s || chr(1114111)
-        ORDER BY ledger.reference_key(reference) LIMIT 2000
-    ) nearest
-    WHERE strpos(lower(reference), %(typed_reference)s) > 0
-    ORDER BY ledger.reference_key(reference) LIMIT %(limit)s
-"""
-# Each way of matching stops at a few rows, so that one letter does not read the whole table.
-# Most members share the words after an @, so those are kept from the index, by IS TRUE.
-_SEARCH = f"""
-    WITH by_details AS (
-        SELECT user_id, name, email FROM ledger.member
-        WHERE ledger.member_words(user_id, name, email) @@ ({_PREFIXES.format("%(telling)s")})
-            AND (%(telling)s = %(text)s OR (
-                ledger.member_words(user_id, name, email) @@ ({_PREFIXES.format("%(text)s")})
-            ) IS TRUE)
-        LIMIT 500
-    ), by_reference AS (
-        ({_BY_REFERENCE.format(table="ledger.all_deposit", kind="'grant'")})
-        UNION ALL
-        ({_BY_REFERENCE.format(table="ledger.withdraw", kind="kind::text")})
-    ), hits AS (
-        SELECT user_id, 0 AS rank, NULL AS reference, NULL::bigint AS entry_id, NULL AS entry_kind
-        FROM ledger.member WHERE user_id = %(text)s
-        UNION ALL
-        SELECT user_id, CASE WHEN lower(%(text)s) IN (lower(user_id), lower(name), lower(email))
-                             THEN 1 ELSE 3 END, NULL, NULL, NULL
-        FROM by_details
-        UNION ALL
-        SELECT user_id, CASE WHEN ledger.reference_key(reference) = %(key)s THEN 2 ELSE 4 END,
-               reference, id, kind
-        FROM by_reference
-    ), best AS (
-        SELECT DISTINCT ON (user_id) * FROM hits
-        ORDER BY user_id, rank, entry_kind = 'spend' DESC, entry_id
-    ), shown AS (
-        SELECT * FROM best JOIN ledger.member m USING (user_id)
-        WHERE m.user_id = ANY (ARRAY(SELECT user_id FROM hits))
-        ORDER BY rank, reference, name, user_id LIMIT %(limit)s
-    )
-    SELECT {LISTED_COLUMNS}, rank <= 2 AS is_exact, reference, entry_id, entry_kind
-    FROM shown ORDER BY rank, reference, name, user_id
-"""
+_ORDERS_PER_MEMBER = 5
 
 
 @dataclass(frozen=True)
@@ -73,10 +22,12 @@ class Match(Listed):
     reference: str | None
     entry_id: int | None
     entry_kind: str | None
+    # The member's first few orders that match as well as that entry does.
+    orders: Sequence[NamedOrder] = field(default=(), kw_only=True)
 
 
 def search_members(connection: Connection, text: str, limit: int) -> list[Match]:
-    """The best matches by id, name, e-mail address or reference; exact ones come first."""
+    """The best matches, each member once; exact ones come first."""
     require_storable("search", text)
     text = trim_member_id(text)
     if len(text) > MAX_QUERY_LENGTH:
@@ -85,18 +36,52 @@ def search_members(connection: Connection, text: str, limit: int) -> list[Match]
         )
     if not text:
         return []
-    typed_reference = (
-        _WORDS_BEFORE_A_NUMBER.sub("", unicodedata.normalize("NFKC", text)).lstrip("#") or text
-    )
-    key, lowered = connection.execute(
-        'SELECT ledger.reference_key(%(r)s), lower(%(r)s COLLATE "C")', {"r": typed_reference}
-    ).fetchall()[0]
-    before_at = text.partition("@")[0]
-    params = {
-        "text": text,
-        "telling": before_at if any(map(str.isalnum, before_at)) else text,
-        "key": key,
-        "typed_reference": lowered,
-        "limit": limit,
-    }
-    return fetch_all(connection, Match, _SEARCH, params)
+    best = _best_by_member(connection, hits_for(connection, text, limit), limit)
+    # The digits of one id are no rival to the whole of another.
+    has_very_id = any(hits[0].rank is Rank.ID for hits in best.values())
+    least_exact = Rank.ORDER_NUMBER if has_very_id else Rank.ID_DIGITS
+    return [
+        Match(
+            **vars(member),
+            is_exact=first.rank <= least_exact,
+            reference=first.reference,
+            entry_id=first.entry_id,
+            entry_kind=first.entry_kind,
+            orders=_orders_of(connection, member.id, best[member.id]),
+        )
+        for member in members_with_ids(connection, list(best))
+        for first in best[member.id][:1]
+    ]
+
+
+def _best_by_member(
+    connection: Connection, hits: Sequence[Hit], limit: int
+) -> dict[str, list[Hit]]:
+    """Each member's hits of their best rank. A merged id's entries count as its survivor's."""
+    survivors: dict[str, str] = {}
+    best: dict[str, list[Hit]] = {}
+    for hit in hits:
+        member = hit.member
+        if hit.entry_id:
+            if member not in survivors:
+                survivors[member] = account_ids(connection, member)[0]
+            member = survivors[member]
+        if member in best:
+            if hit.rank == best[member][0].rank:
+                best[member].append(hit)
+        elif len(best) < limit:
+            best[member] = [hit]
+    return best
+
+
+def _orders_of(connection: Connection, member: str, hits: Sequence[Hit]) -> list[NamedOrder]:
+    orders: list[NamedOrder] = []
+    for hit in hits:
+        is_known = any(hit.entry_id in order.entry_ids for order in orders)
+        if is_known or not hit.reference or hit.entry_kind not in ("grant", "spend"):
+            continue
+        if order := order_named(connection, member, hit.reference):
+            orders.append(order)
+        if len(orders) == _ORDERS_PER_MEMBER:
+            break
+    return orders

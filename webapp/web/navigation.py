@@ -29,7 +29,16 @@ _MENU = {
         Link(
             "Members",
             "search.index",
-            ("member", "entries", "details", "statements", "corrections", "receipts", "new_member"),
+            (
+                "member",
+                "entries",
+                "orders",
+                "details",
+                "statements",
+                "corrections",
+                "receipts",
+                "new_member",
+            ),
         ),
         Link("Expiring soon", "expiring.index"),
         Link("Bulk jobs", "bulk.index", ("bulk_forms",)),

@@ -12,7 +12,8 @@ END $$;
 CREATE OR REPLACE FUNCTION office.stage_bare_members() RETURNS bigint LANGUAGE plpgsql AS $$
 BEGIN
     CREATE TEMPORARY TABLE adopt_member ON COMMIT DROP AS
-    SELECT min(line) AS line, user_id, NULL::text AS name, NULL::text AS email, NULL::text AS phone
+    SELECT min(line) AS line, user_id, NULL::text AS name, NULL::text AS email, NULL::text AS phone,
+           NULL::text AS reading
     FROM pg_temp.adopt_deposit WHERE user_id IS NOT NULL GROUP BY user_id;
     RETURN (SELECT count(*) FROM pg_temp.adopt_member);
 END $$;

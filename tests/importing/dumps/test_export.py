@@ -34,7 +34,9 @@ def history(books):
     value(books, "2025-01-01", "0.8676")
     value(books, "2025-03-15", rate="0.95")
     books.connection.execute("UPDATE office.accounting SET year_starts = 4, deferral_code = '-01'")
-    edit_details(books.connection, "M1", "=Aiko", "", "test", phone="+81 90-1234-5678")
+    edit_details(
+        books.connection, "M1", "=Aiko", "", "test", phone="+81 90-1234-5678", reading="あいこ"
+    )
     removed = notes.add_note(books.connection, "M1", "Rang", actor="test", reference="n1")
     notes.remove_note(books.connection, "M1", removed.id, actor="test")
     notes.add_note(books.connection, "M1", '=Rang, "twice"\nToday', actor="test", reference="n2")

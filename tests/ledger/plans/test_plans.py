@@ -145,6 +145,24 @@ def test_adding_a_member_is_previewed_by_index(client, scanned_by):
     assert "Xx has the same e-mail address" in shown[0]
 
 
+@pytest.mark.parametrize(
+    ("typed", "index"),
+    [
+        ("8665", "deposit_ending"),
+        ("xx 665", "withdraw_ending"),
+        ("10001", "member_search"),
+        ("やまだ", "member_search"),
+        ("%2B81 90 1000 0007", "member_phone"),
+    ],
+)
+def test_what_callers_say_is_found_by_index(bench, client, scanned_by, typed, index):
+    uses = f"SELECT pg_stat_get_numscans('ledger.{index}'::regclass)"
+    scanned_by(lambda: None)
+    before = bench.connection.execute(uses).fetchone()
+    assert scanned_by(lambda: visit(client, f"/members?q={typed}")) == {}
+    assert bench.connection.execute(uses).fetchone() > before
+
+
 def test_no_write_scans_a_ledger_table(bench, scanned_by):
     def post_one_of_each():
         books = Books(bench.connection, "11")
@@ -163,7 +181,8 @@ def test_a_members_reference_is_never_sought_by_reading_everyones(connection, ta
     connection.execute(f"DROP INDEX ledger.{table}_reference; SET enable_seqscan = off")
     connection.execute("VACUUM ANALYZE")
     query = f"EXPLAIN SELECT * FROM ledger.{table} WHERE reference = 'order-1'"
-    assert f"{table}_search" not in str(connection.execute(query).fetchall())
+    plan = str(connection.execute(query).fetchall())
+    assert (f"{table}_search" in plan, f"{table}_ending" in plan) == (False, False)
 
 
 @pytest.mark.parametrize("work", ["balance", "spend", "spend_cancel", "hot_member"])

@@ -118,7 +118,7 @@ MEMBER = Table(
     [
         Column("user_id", _MEMBER),
         *_optional(name=_DETAIL, email=_DETAIL),
-        *_added(phone=_DETAIL),
+        *_added(phone=_DETAIL, reading=_DETAIL),
     ],
     order="user_id",
 )

@@ -24,6 +24,7 @@ from webapp.web.corrections.obstacles import Obstacle
 from webapp.web.fields import ExpiryField
 from webapp.web.forms import render_form, show_refusal
 from webapp.web.members.context import MemberContext
+from webapp.web.members.orders import order_warnings
 
 _MOST_EARLIER = 20
 _FIELDS = {
@@ -63,6 +64,7 @@ def draft(
     context = {
         "subject": subject,
         "target": target,
+        "order_warnings": order_warnings(subject, form.kind, form.data),
         **_preview(subject, form, target_id),
     }
     if htmx.wants_fragment():

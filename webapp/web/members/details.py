@@ -22,6 +22,9 @@ blueprint = Blueprint("details", __name__, url_prefix="/members/<member:member_i
 
 class DetailsForm(PostedForm):
     name = NameField("Name")
+    reading = NameField(
+        "Reading", description="How the name is said, such as its kana. Search finds it too."
+    )
     email = EmailField("E-mail address")
     phone = PhoneField("Phone number")
 
@@ -40,6 +43,7 @@ def edit(member_id: str) -> ResponseReturnValue:
                 form.email.data,
                 signed_in().actor,
                 phone=form.phone.data,
+                reading=form.reading.data,
             )
         if MemberContext.now(member_id).duplicates:
             flash("The details are saved, but another member has some of the same.", "warning")

@@ -12,6 +12,7 @@ from webapp.ledger.refusals import RefusalError
 from webapp.ledger.search import Match, search_members
 from webapp.web import htmx
 from webapp.web.access import requires
+from webapp.web.members.orders import order_url
 
 blueprint = Blueprint("search", __name__)
 
@@ -48,7 +49,9 @@ def index() -> ResponseReturnValue:
 
 @blueprint.app_template_global()
 def address_of(member: Listed) -> str:
-    """The member's page, or the entry itself if it was a reference that matched."""
+    """The member's page, or the order or the correction if it was a reference that matched."""
+    if isinstance(member, Match) and member.orders:
+        return order_url(member.id, member.orders[0].reference)
     if isinstance(member, Match) and member.entry_id:
         return url_for("entries.show", member_id=member.id, entry_id=member.entry_id)
     return url_for("member.show", member_id=member.id)
@@ -57,4 +60,4 @@ def address_of(member: Listed) -> str:
 def _sole_match(found: Sequence[Listed]) -> Listed | None:
     matches = [match for match in found if isinstance(match, Match)]
     candidates = [match for match in matches if match.is_exact] or matches
-    return candidates[0] if len(candidates) == 1 else None
+    return candidates[0] if len(candidates) == 1 and len(candidates[0].orders) <= 1 else None
