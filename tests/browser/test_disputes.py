@@ -40,15 +40,15 @@ def test_one_click_copies_the_answer_and_the_statement_prints_without_the_menus(
     split_spend(books)
     page = browse("support", permissions=["clipboard-read", "clipboard-write"])
     page.goto("/members/M1")
+    page.get_by_role("link", name="Where did my points go?").click()
     page.get_by_label("From").fill("2025-03-01")
-    page.get_by_role("button", name="Explain").click()
+    page.get_by_role("button", name="Show").click()
+    # Until the page has loaded, its style sheets may not be in force.
+    page.wait_for_url("**/statement?from=*")
     page.get_by_role("button", name="Copy as a reply").click()
     expect(page.locator("#copied")).to_have_text("Copied.")
     assert "- 150 spent on order-1042 on 1 Mar" in page.evaluate("navigator.clipboard.readText()")
 
-    page.get_by_role("link", name="Printable statement").click()
-    # Until the page has loaded, its style sheets may not be in force.
-    page.wait_for_url("**/statement*")
     page.emulate_media(media="print")
     printed = page.locator("body").inner_text()
     assert "150 spent on order-1042" in printed
@@ -58,7 +58,7 @@ def test_one_click_copies_the_answer_and_the_statement_prints_without_the_menus(
 def test_selecting_in_the_timeline_keeps_the_focus_and_makes_a_url(books, browse):
     split_spend(books)
     page = browse("support")
-    page.goto("/members/M1")
+    page.goto("/members/M1/timeline")
     spend = page.get_by_role("link", name="150 on 1 Mar")
     spend.press("Enter")
     expect(page.locator(".marked")).to_have_count(2)

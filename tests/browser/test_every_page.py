@@ -15,7 +15,7 @@ STATES = [
     "/members/C10001/entries/8",
     "/members/C10001/grants/3/revoke",
     "/members/C10001/grants/3/extend",
-    "/members/C10001?from=2000-01-01&select=8",
+    "/members/C10001/timeline?select=8",
     "/no-such-page",
     "/members/C10001?as_of=soon",
 ]

@@ -42,7 +42,7 @@ def test_back_and_reload_keep_the_page_of_the_history(books, browse):
     for _ in range(30):
         books.grant(1)
     page = browse("support")
-    page.goto("/members/M1")
+    page.goto("/members/M1/history")
     page.locator("#history").get_by_role("link", name="Older").click()
     expect(page.locator("#history .pager")).to_contain_text("26–30 of 30")
     page.reload()

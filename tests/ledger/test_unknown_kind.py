@@ -94,14 +94,14 @@ def test_no_page_or_download_shows_it_as_another_kind(admin, planted):
     failures = {
         address: load(address)
         for address in (
-            "/members/M1",
+            *(f"/members/M1{tab}" for tab in ("", "/history", "/grants", "/timeline")),
             f"/members/M1/entries/{planted.id}",
             f"/members/M1/entries/{planted.grant_id}",
         )
     }
     for section in ("grants", "history"):
         failures[section] = load(
-            "/members/M1", headers={"HX-Request": "true", "HX-Target": section}
+            f"/members/M1/{section}", headers={"HX-Request": "true", "HX-Target": section}
         )
     for address in (
         "/members/M1/statement",

@@ -20,7 +20,7 @@ def history(visitor, address):
 
 
 def test_undos_and_moves_are_one_line_each_and_name_each_other(story, support):
-    assert history(support, "/members/M1?as_of=2025-02-05")[:3] == [
+    assert history(support, "/members/M1/history?as_of=2025-02-05")[:3] == [
         ("Undo of undo", "Undoes the undo of 4 Feb 2025. 70 points back to 30 Jun 2025", "+70"),
         (
             "Undo of restoration Undone",
@@ -33,7 +33,7 @@ def test_undos_and_moves_are_one_line_each_and_name_each_other(story, support):
             "+70",
         ),
     ]
-    lines = history(support, "/members/M1")
+    lines = history(support, "/members/M1/history")
     assert (
         "Extend all Undone",
         "220 points from 2 grants, now valid until 31 Dec 2025",
@@ -44,7 +44,7 @@ def test_undos_and_moves_are_one_line_each_and_name_each_other(story, support):
 
 
 def test_a_merge_and_its_transfers_name_the_other_member_and_their_cause(story, support):
-    assert history(support, "/members/M2")[:5] == [
+    assert history(support, "/members/M2/history")[:5] == [
         ("Unmerge", "Undoes the merge of 1 Apr 2025. From M1", "−190"),
         ("Undo of grant", "Undoes the grant of 4 Mar 2025", "−40"),
         ("Transfer", "From M1, for the cancellation of 3 Apr 2025", "+10"),
@@ -55,7 +55,7 @@ def test_a_merge_and_its_transfers_name_the_other_member_and_their_cause(story, 
         ),
         ("Merge Undone", "M1 merged into this member", "+220"),
     ]
-    assert history(support, "/members/M1")[3] == (
+    assert history(support, "/members/M1/history")[3] == (
         "Extension",
         "180 points from the grant of 11 Jan 2025, now valid until 30 Nov 2025, held by M2",
         "0",
@@ -66,7 +66,7 @@ def test_every_link_of_a_history_opens(story, support):
     links = {
         link["href"].partition("#")[0]
         for member in ("M1", "M2")
-        for link in support.get(f"/members/{member}").html.select("#history tbody a")
+        for link in support.get(f"/members/{member}/history").html.select("#history tbody a")
     }
     assert f"/members/M2/entries/{story.undo_of_extra.id}" in links
     assert [link for link in links if support.get(link).status != 200] == []
@@ -77,7 +77,11 @@ def test_a_member_id_in_the_history_stays_text(books, support):
     other.grant(5)
     books.grant(5)
     other.merge(books)
-    assert history(support, "/members/M1")[0] == ("Merge", "<b>{x}& merged into this member", "+5")
+    assert history(support, "/members/M1/history")[0] == (
+        "Merge",
+        "<b>{x}& merged into this member",
+        "+5",
+    )
 
 
 def test_negative_figures_are_charted_and_listed_under_true_names(story, finance):

@@ -14,10 +14,10 @@ def test_the_customers_version_has_no_notes_reasons_or_staff_names(books, story,
     agent = signed_in("support", "zebedee")
     form = agent.get(f"/members/M1/spends/{story.spend.id}/cancel")
     form.submit("Confirm", reason="Suspected abuse", note="Rude on the phone")
-    page = agent.get("/members/M1").submit("Explain")
+    page = agent.get("/members/M1").follow("Where did my points go?")
     versions = [
         page.text("#reply"),
-        page.follow("Printable").text(),
+        page.text(),
         str(agent.download(page.link("Download CSV"))),
     ]
     for version in versions:
@@ -48,7 +48,7 @@ def test_a_bad_period_names_its_cause(story, support, path, query, message):
 
 def test_selecting_a_spend_marks_its_grants_and_the_reverse(books, story, support):
     books.grant(5, "9999-12-31")
-    assert support.get("/members/M1").follow("150 on 1 Mar").texts(".marked .badge") == [
+    assert support.get("/members/M1/timeline").follow("150 on 1 Mar").texts(".marked .badge") == [
         "gave 50",
         "gave 100",
     ]
@@ -61,7 +61,7 @@ def test_a_bar_runs_from_the_grant_to_its_expiry_divided_by_share(books, support
     books.spend(25)
     books.revoke(grant, 25)
     books.on("2025-01-09")
-    bars = support.get("/members/M1").html.select("#timeline li rect")
+    bars = support.get("/members/M1/timeline").html.select("#timeline li rect")
     assert [(bar["class"][0], bar["x"], bar["width"]) for bar in bars] == [
         ("spent", "50.000%", "7.500%"),
         ("revoked", "57.500%", "7.500%"),
@@ -74,9 +74,10 @@ def test_a_long_history_is_paged_and_turns_to_what_is_linked(books, connection, 
     oldest = books.grant(10)
     connection.execute("SELECT ledger.grant_points('M1', 10) FROM generate_series(1, 199)")
     connection.execute("SELECT ledger.spend('M1', 2) FROM generate_series(1, 500)")
-    page = support.get(f"/members/M1?select={oldest.id}&from=2000-01-01")
+    page = support.get(f"/members/M1/timeline?select={oldest.id}")
     assert len(page.html.select("#timeline li > a")) <= 24
     assert page.texts(".marked .badge") == ["took 2"] * 5
-    assert "700 changes, too many to list" in page.text("#explanation")
+    page = support.get("/members/M1/statement?from=2000-01-01")
+    assert "700 changes, too many to list" in page.text("table")
     assert "there were 2,000 granted and 1,000 spent." in page.text("#reply")
     assert len(support.download(page.link("Download CSV"))) == 703

@@ -31,7 +31,19 @@ def test_buckets_are_shown_by_date_and_by_horizon(books, support):
     ]
     for position, expires_on in enumerate(expiries):
         books.grant(2**position, expires_on)
-    page = support.get("/members/M1")
+    overview = support.get("/members/M1")
+    assert overview.texts(".holding .stat") == [
+        "Balance 127 points now",
+        "Next expiry 1 Jan 2025 1 point, tonight",
+    ]
+    assert overview.texts(".later dl div") == [
+        "8 Jan 2025 2",
+        "9 Jan 2025 4",
+        "31 Jan 2025 8",
+        "Later 48",
+        "Never 64",
+    ]
+    page = overview.follow("All dates")
     assert page.texts(".horizons div") == [
         "Within 7 days 3",
         "In 8 to 30 days 12",
@@ -46,7 +58,7 @@ def test_buckets_are_shown_by_date_and_by_horizon(books, support):
 def test_each_grant_shows_what_is_spent_expired_and_left(books, story, support):
     books.cancel(story.spend, 70)
     books.on("2025-04-01")
-    assert support.get("/members/M1").rows("Grants") == [
+    assert support.get("/members/M1/grants").rows("Grants") == [
         ["10 Feb 2025", "Earned order-1002", "31 Jul 2025", "Valid", "100", "0", "0", "100"],
         ["10 Jan 2025", "Earned order-1001", "31 Mar 2025", "Expired", "100", "80", "20", "0"],
     ]
@@ -55,7 +67,8 @@ def test_each_grant_shows_what_is_spent_expired_and_left(books, story, support):
 def test_the_history_runs_a_balance_through_expiries_and_lapses(books, story, support):
     books.cancel(story.spend, 70)
     books.on("2025-04-05").cancel(story.spend)
-    rows = support.get("/members/M1").rows("History")
+    rows = support.get("/members/M1/history").rows("History")
+    assert support.get("/members/M1").rows("Latest activity") == rows[:6]
     assert [(row[1], row[3], row[4]) for row in rows] == [
         ("Lapsed", "−80", "100"),
         ("Cancellation", "+80", "180"),
@@ -70,7 +83,7 @@ def test_the_history_runs_a_balance_through_expiries_and_lapses(books, story, su
 def test_the_running_balance_carries_across_pages(books, support):
     for _ in range(30):
         books.grant(1)
-    older = support.get("/members/M1").follow("Older")
+    older = support.get("/members/M1").follow("See all 30").follow("Older")
     assert [row[4] for row in older.rows("History")] == ["5", "4", "3", "2", "1"]
 
 
@@ -83,7 +96,8 @@ def test_a_past_date_shows_nothing_that_happened_later(books, story, support):
     books.cancel(story.spend)
     page = support.get("/members/M1?as_of=2025-03-05")
     assert page.stats()["Balance"] == "50"
-    assert page.rows("History")[0][1] == "Spend order-1042"
+    assert page.rows("Latest activity")[0][1] == "Spend order-1042"
+    assert page.follow("History").rows("History")[0][1] == "Spend order-1042"
     assert "Cancel" not in page.follow("Spend order-1042").text()
 
 
@@ -103,7 +117,9 @@ def test_a_future_date_is_labelled_a_projection(story, support, day):
     page = support.get(f"/members/M1?as_of={day}")
     assert page.stats()["Balance"] == "0"
     assert "Projection" in page.text(".notice")
-    assert page.rows("History")[0][1] == "Will expire"
+    assert page.rows("Latest activity")[0][1] == "Will expire"
+    for tab in ("History", "Grants", "Timeline"):
+        assert "Projection" in page.follow(tab).text(".notice")
 
 
 def test_a_spend_opens_to_its_grants_and_a_grant_to_its_spends(story, support):
@@ -122,7 +138,8 @@ def test_every_kind_of_entry_has_a_page(books, story, support):
     books.revoke(story.march, 30)
     books.extend(story.july, "2025-12-31")
     books.on("2025-04-05").cancel(story.spend, grace_days=30)
-    links = {link["href"] for link in support.get("/members/M1").html.select("a.opener")}
+    links = {link["href"] for link in support.get("/members/M1/history").html.select("a.opener")}
+    links |= {link["href"] for link in support.get("/members/M1/grants").html.select("a.opener")}
     headings = {support.get(link).text("h1").partition(" on ")[0] for link in links}
     assert headings == {
         "Grant of 100 points",
@@ -144,6 +161,15 @@ def test_every_kind_of_entry_has_a_page(books, story, support):
         ("/members/M1?as_of=2025-02-30", 422, "is not a date in the calendar"),
         ("/members/M1?as_of=01/02/2025", 422, "Write it year first"),
         ("/members/M1?as_of=0001-01-01", 422, "is before 1900"),
+        ("/members/M2/history", 404, 'There is no member with the id "M2".'),
+        ("/members/M1/timeline?as_of=soon", 422, "is not a date"),
+        ("/members/M1/history?kind=x%00", 422, "Kind: Choose one from the list."),
+        ("/members/M1/history?from=01/31", 422, "From: "),
+        ("/members/M1/history?from=2025-03-02&to=2025-03-01", 422, "Swap the dates"),
+        ("/members/M1/history?text=a%00", 422, "NUL byte"),
+        (f"/members/M1/history?text={'a' * 255}", 422, "at most 254"),
+        ("/members/M1/grants?points=x", 422, "Choose one from the list."),
+        ("/members/M1/grants?expires_on=soon", 422, "is not a date"),
         ("/members/M1/entries/999", 404, "no entry with that number"),
         (f"/members/M1/entries/{10**30}", 404, "no entry with that number"),
         ("/members/M1/entries/1?as_of=soon", 422, "is not a date"),
@@ -170,6 +196,7 @@ def test_bad_input_gets_a_page_that_names_the_cause(story, support, address, sta
         "a?b#c",
         "山田 1",
         "x/goodwill",
+        "x/history",
         "x/entries/1",
     ],
 )
@@ -193,7 +220,7 @@ def test_what_people_typed_stays_text(books, support):
     for address in (
         "/members",
         "/members?q=img",
-        "/members/M1",
+        *(f"/members/M1{tab}" for tab in ("", "/history", "/grants", "/timeline")),
         *(f"/members/M1/entries/{n}" for n in (1, 2, 3)),
     ):
         page = support.get(address)
@@ -226,6 +253,6 @@ def test_an_imported_entry_links_to_its_import_for_those_who_may_open_it(
 
 def test_a_reason_is_escaped_in_the_history_beside_its_link(books, support):
     books.cancel(split_spend(books).spend, reason="<b>{grant}</b>")
-    page = support.get("/members/M1")
+    page = support.get("/members/M1/history")
     assert page.rows("History")[0][2].endswith(": <b>{grant}</b>")
     assert page.texts("#history td a") == ["order-1042"]

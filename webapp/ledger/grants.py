@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from enum import StrEnum
 
 from webapp.database.connection import Connection, fetch_all, fetch_value
 from webapp.database.pagination import PAGE, Page, fetch_page
@@ -14,8 +15,22 @@ _GRANTS_AS_OF = """
     SELECT *, expiration_date >= ledger.first_valid_expiry(%(as_of)s, %(today)s) AS is_valid
     FROM ledger.all_deposit WHERE user_id = %(member)s AND business_date <= %(as_of)s
 """
+# From the allocations: the cached `remaining` knows only today.
+_HAS_UNUSED_POINTS = """
+    amount > (
+        SELECT coalesce(sum(a.amount), 0) FROM ledger.all_deposit_withdraw a
+        WHERE (a.user_id, a.expiration_date, a.deposit_id)
+                = (%(member)s, made.expiration_date, made.id)
+            AND a.business_date <= %(as_of)s
+    )
+"""
+_FILTERED = f"""
+    SELECT *, is_valid AND {_HAS_UNUSED_POINTS} AS holds_points FROM ({_GRANTS_AS_OF}) made
+    WHERE (expiration_date = %(expires_on)s::date) IS NOT FALSE
+        AND (%(valid)s::boolean IS NULL OR is_valid = %(valid)s AND {_HAS_UNUSED_POINTS})
+"""
 _NEWEST_FIRST = "created_at DESC, id DESC"
-_BY_EXPIRY = "is_valid DESC, CASE WHEN is_valid THEN expiration_date END, expiration_date DESC, id"
+_HOLDING_FIRST = "CASE WHEN holds_points THEN expiration_date END, expiration_date DESC, id"
 
 _DESCRIBE = """
     SELECT d.id, d.kind, d.category, d.amount, d.created_at AS posted_at, d.business_date AS day,
@@ -154,15 +169,39 @@ class Draw:
     remainder: int
 
 
-def grants_page(connection: Connection, view: MemberAsOf, number: int, size: int) -> Page[Grant]:
-    """Valid grants in the order that spends draw on them, then expired ones, latest first."""
-    return _page(connection, view, _BY_EXPIRY, number, size)
+class Remainder(StrEnum):
+    """What has become of the points that nothing took from a grant."""
+
+    LEFT = "left"
+    EXPIRED = "expired"
+
+
+@dataclass(frozen=True)
+class GrantFilter:
+    """Which grants to list. None lets all through."""
+
+    remainder: Remainder | None = None
+    expires_on: date | None = None
+
+
+def grants_page(
+    connection: Connection,
+    view: MemberAsOf,
+    number: int,
+    size: int,
+    only: GrantFilter | None = None,
+) -> Page[Grant]:
+    """Those with points left, in the order that spends draw on them; then by latest expiry."""
+    only = only or GrantFilter()
+    valid = None if only.remainder is None else only.remainder is Remainder.LEFT
+    params = {"valid": valid, "expires_on": only.expires_on}
+    return _page(connection, view, _FILTERED, _HOLDING_FIRST, number, size, **params)
 
 
 def newest_grants_page(
     connection: Connection, view: MemberAsOf, number: int, size: int
 ) -> Page[Grant]:
-    return _page(connection, view, _NEWEST_FIRST, number, size)
+    return _page(connection, view, _GRANTS_AS_OF, _NEWEST_FIRST, number, size)
 
 
 def find_grant(connection: Connection, view: MemberAsOf, grant_id: int) -> Grant | None:
@@ -203,13 +242,19 @@ def revocable(connection: Connection, view: MemberAsOf, grant: Grant) -> int:
 
 
 def _page(
-    connection: Connection, view: MemberAsOf, order: str, number: int, size: int
+    connection: Connection,
+    view: MemberAsOf,
+    source: str,
+    order: str,
+    number: int,
+    size: int,
+    **params: object,
 ) -> Page[Grant]:
-    grants = f"SELECT * FROM ({_GRANTS_AS_OF}) made ORDER BY {order} {PAGE}"
+    grants = f"SELECT * FROM ({source}) listed ORDER BY {order} {PAGE}"
     rows = f"{_DESCRIBE.format(grants=grants)} ORDER BY {order}"
-    count = f"SELECT count(*) FROM ({_GRANTS_AS_OF}) made"
+    count = f"SELECT count(*) FROM ({source}) listed"
     page = fetch_page(
-        connection, Grant, view.params(), rows=rows, count=count, number=number, size=size
+        connection, Grant, view.params(**params), rows=rows, count=count, number=number, size=size
     )
     return replace(page, items=_with_links(connection, view, page.items))
 

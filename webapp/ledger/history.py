@@ -7,8 +7,10 @@ from datetime import date, datetime
 from webapp.database.connection import Connection, fetch_all
 from webapp.database.pagination import PAGE, Page, fetch_page
 from webapp.ledger import links
+from webapp.ledger.kinds import KINDS
 from webapp.ledger.links import LinkedEntry
 from webapp.ledger.member_as_of import MemberAsOf
+from webapp.ledger.references import IS_SEARCHABLE
 from webapp.ledger.withdraws import POINTS
 
 # `lines` selects from the history; only those lines are looked up in the tables. _with_links fills
@@ -49,6 +51,39 @@ _DESCRIBE = f"""
 """
 _HISTORY = "ledger.condensed_history(%(member)s, %(as_of)s, %(today)s)"
 _BATCH = 5000
+
+# The history has worked out its balances before this picks from its lines, so they stay true.
+_FILTERED = f"""
+    {_HISTORY}
+    WHERE (kind = %(kind)s::text) IS NOT FALSE
+        AND (day >= %(first)s::date) IS NOT FALSE AND (day <= %(last)s::date) IS NOT FALSE
+        AND (%(ids)s::bigint[] IS NULL OR EXISTS (
+            SELECT FROM unnest(entry_ids) id WHERE id = ANY(%(ids)s::bigint[])
+        ))
+"""
+# A correction is also found by the reference of what it corrects, which its line shows.
+_MENTIONING = f"""
+    WITH entries AS (
+        SELECT id, related_id, reason, note,
+               CASE WHEN {IS_SEARCHABLE} THEN reference END AS reference
+        FROM (
+            SELECT id, caused_by_id AS related_id, reference, reason, note
+            FROM ledger.all_deposit WHERE user_id = %(member)s
+            UNION ALL
+            SELECT id, coalesce(reverses_id, deposit_id), reference, reason, note
+            FROM ledger.withdraw WHERE user_id = %(member)s
+        ) both_tables
+    )
+    SELECT e.id FROM entries e LEFT JOIN entries related ON related.id = e.related_id
+    WHERE strpos(
+        lower(normalize(concat_ws(chr(10), e.reference, e.reason, e.note, related.reference), NFKC)
+              COLLATE "default"),
+        lower(normalize(%(text)s, NFKC))
+    ) > 0
+"""
+
+# The kinds that a line can have. The condensed history calls a transfer back a transfer.
+LINE_KINDS = tuple(kind for kind in KINDS.values() if kind.name != "transfer_back")
 
 
 @dataclass(frozen=True)
@@ -104,17 +139,43 @@ class KindTotal:
     lines: int
 
 
+@dataclass(frozen=True)
+class HistoryFilter:
+    """Which lines to list. None lets all through."""
+
+    kind: str | None = None
+    first: date | None = None
+    last: date | None = None
+    # Any part of a reference, a reason or a note, in either case.
+    text: str | None = None
+
+
 def history_page(
-    connection: Connection, view: MemberAsOf, number: int, size: int
+    connection: Connection,
+    view: MemberAsOf,
+    number: int,
+    size: int,
+    only: HistoryFilter | None = None,
 ) -> Page[HistoryLine]:
-    """Newest first."""
-    lines = f"SELECT * FROM {_HISTORY} ORDER BY line DESC {PAGE}"
+    """Newest first. Each line's balance is the member's, whichever lines are left out."""
+    only = only or HistoryFilter()
+    ids = _entries_mentioning(connection, view, only.text) if only.text else None
+    params = view.params(kind=only.kind, first=only.first, last=only.last, ids=ids)
+    lines = f"SELECT * FROM {_FILTERED} ORDER BY line DESC {PAGE}"
     rows = _DESCRIBE.format(lines=lines, direction="DESC")
-    count = f"SELECT count(*) FROM {_HISTORY}"
+    count = f"SELECT count(*) FROM {_FILTERED}"
     page = fetch_page(
-        connection, HistoryLine, view.params(), rows=rows, count=count, number=number, size=size
+        connection, HistoryLine, params, rows=rows, count=count, number=number, size=size
     )
     return replace(page, items=_with_links(connection, view, page.items))
+
+
+def latest_lines(connection: Connection, view: MemberAsOf, limit: int) -> list[HistoryLine]:
+    """Newest first. Lines are numbered from 1, so the first one's number is how many there are."""
+    lines = f"SELECT * FROM {_HISTORY} ORDER BY line DESC LIMIT %(limit)s"
+    query = _DESCRIBE.format(lines=lines, direction="DESC")
+    found = fetch_all(connection, HistoryLine, query, view.params(limit=limit))
+    return _with_links(connection, view, found)
 
 
 def history_since(
@@ -143,6 +204,10 @@ def totals_since(connection: Connection, view: MemberAsOf, first: date) -> list[
         FROM {_HISTORY} GROUP BY 1, day >= %(first)s AND points > 0
     """
     return fetch_all(connection, KindTotal, query, view.params(first=first))
+
+
+def _entries_mentioning(connection: Connection, view: MemberAsOf, text: str) -> list[int]:
+    return [entry_id for (entry_id,) in connection.execute(_MENTIONING, view.params(text=text))]
 
 
 def _with_links(

@@ -38,7 +38,7 @@ class EntryKind:
     collection_sentence: str | None = None
     # In place of `sentence`, for an entry that undoes another.
     undo_sentence: str | None = None
-    # For the history that staff read. templates/members/sections/history.html fills in the fields.
+    # For the history that staff read. templates/members/history_table.html fills in the fields.
     details: str
 
     @property

@@ -2,13 +2,13 @@
 
 
 def test_member_grant_and_spend_pages_say_what_is_archived(support, entries):
-    page = support.get("/members/M1")
+    page = support.get("/members/M1/grants")
     assert page.text("#archive").startswith(
-        "1 grant below comes from the archive, which holds those that expired on or before"
-        " 31 Dec 2024."
+        "1 grant of this member comes from the archive, which holds those that expired on or"
+        " before 31 Dec 2024."
     )
     assert [row[3] for row in page.rows("Grants")] == ["Valid"] * 3 + ["Spent Archived"]
-    assert "rchive" not in support.get("/members/recent").text()
+    assert "rchive" not in support.get("/members/recent/grants").text()
 
     def entry(posted):
         return support.get(f"/members/M1/entries/{posted.id}").text()
