@@ -81,11 +81,10 @@ def _render_tab(tab: str, member_id: str, **sections: Section) -> ResponseReturn
 def _attention(subject: MemberContext) -> Context:
     """These are about today, so another day's page leaves them out."""
     if not subject.is_live:
-        return {"waiting": [], "duplicates": [], "notes": [], "has_older_notes": False}
+        return {"waiting": [], "notes": [], "has_older_notes": False}
     notes = notes_on(connection(), subject.member.id, limit=_LATEST_NOTES + 1)
     return {
         "waiting": waiting_for(connection(), subject.member.id),
-        "duplicates": subject.duplicates,
         "notes": notes[:_LATEST_NOTES],
         "has_older_notes": len(notes) > _LATEST_NOTES,
     }
