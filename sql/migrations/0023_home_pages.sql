@@ -8,7 +8,7 @@ ALTER TABLE office.programme
 -- A ledger that is in use is already set up.
 DO $$
 BEGIN
-    IF EXISTS (SELECT FROM ledger.member) THEN
+    IF EXISTS (SELECT 1 FROM ledger.member) THEN
         UPDATE office.programme SET shows_checklist = false;
     END IF;
 END $$;

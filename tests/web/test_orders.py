@@ -131,6 +131,22 @@ def test_a_spend_warns_of_a_reference_that_differs_only_by_its_prefix(order, boo
         assert preview(support, "spend", order=typed) == ""
 
 
+def test_goodwill_warns_of_earlier_goodwill_for_the_same_order(order, books, support):
+    paid = books.grant(200, category="goodwill", note="Missing on order-888777")
+    assert "goodwill of 200 points on 1 Mar 2025" in preview(support, "goodwill", note="#888777")
+    assert preview(support, "goodwill", note="order-88877") == ""
+    books.undo(paid)
+    assert preview(support, "goodwill", note="#888777") == ""
+
+
+def test_correcting_one_half_of_a_return_points_to_the_other(order, books, support):
+    spend, grant = order
+    form = support.get(f"/members/M1/spends/{spend.id}/cancel")
+    for page in (form, form.submit("Confirm", reason="Order returned")):
+        assert "the 30 points that it earned may need revoking" in page.text("#other-half")
+    assert support.get(f"/members/M1/grants/{grant.id}/revoke").texts("#other-half") == []
+
+
 def test_goodwill_warns_of_an_order_that_has_already_earned(order, books, support):
     for note in ("No points for order-999001.", "注文９９９００１の分", "#999001, she says"):
         assert "has already earned 30 points" in preview(support, "goodwill", note=note)

@@ -8,14 +8,22 @@ def test_it_answers_at_once_with_a_loss_of_more_than_ninety_days_ago(books, supp
     page = support.get("/members/M1/statement")
     assert page.texts("#explanation > p") == [
         "100 points expired at the end of 28 Feb 2025, UTC, as they had not been used by then.",
-        "You have 30 points today. Please use 30 points by the end of 31 Dec 2025, UTC, which is"
-        " when the next ones expire.",
+        "You have 30 points today. Unless used, 30 will expire at the end of 31 Dec 2025, UTC.",
     ]
     assert ["100 expired at the end of 28 Feb, UTC.", "−100", "30"] in page.rows("Statement")
 
     quiet = support.get("/members/M1/statement?from=2025-05-01")
     assert "Nothing changed in this period" in quiet.text()
     assert "100 points expired at the end of 28 Feb 2025" in quiet.text("#reply")
+
+
+def test_it_says_when_a_grant_was_a_mistake_and_adds_up_earlier_losses(books, support):
+    books.on("2025-03-01").revoke(books.grant(500), 300)
+    books.on("2025-03-20").undo(books.grant(200))
+    assert support.get("/members/M1/statement?from=2025-03-01").texts("#explanation > p")[0] == (
+        "We took back 200 points on 20 Mar 2025, as they had been given by mistake."
+        " In all, since 1 Mar 2025, there were 500 taken back."
+    )
 
 
 def test_as_of_a_past_day_it_knows_nothing_later(books, support):

@@ -42,7 +42,7 @@ def test_the_reply_leads_with_the_last_loss_and_reads_like_a_letter(books):
 
 def test_the_lead_follows_each_kind_of_loss_and_what_made_up_for_it(books):
     def lead():
-        return statement(books, "2025-01-01", "2026-01-01").lead
+        return statement(books, "2025-01-01", "2026-01-01").answer.in_words("UTC")
 
     grant = books.on("2025-01-10").grant(100, "2025-03-31")
     assert lead() == "You have not lost any points."

@@ -23,6 +23,7 @@ from webapp.support.statements.sentences import MOST_GRANTS_NAMED, SentenceWrite
 # Past this, a statement gives its totals, and its download gives the lines.
 MOST_LINES = 300
 
+_LOSSES = ("expired", "taken back", "moved out")
 # What a line's losses are called, and its gains.
 _TOTALS = {
     ReportLine.GRANTED: ("granted", "granted"),
@@ -63,7 +64,13 @@ class Statement:
 
     @property
     def lead(self) -> str:
-        return self.answer.in_words(self.zone)
+        """The last loss, and the period's losses if it had more."""
+        lost = {name: -self.totals[name] for name in _LOSSES if name in self.totals}
+        in_all = ""
+        if self.answer.loss and sum(lost.values()) > self.answer.loss.points:
+            parts = show_list([f"{show_number(points)} {name}" for name, points in lost.items()])
+            in_all = f"In all, since {show_day(self.period.first)}, there were {parts}."
+        return self.answer.in_words(self.zone, in_all)
 
     @property
     def balance_sentence(self) -> str:
@@ -73,8 +80,8 @@ class Statement:
         if not (soonest := self.closing.next_expiry):
             return f"You have {points} today."
         return (
-            f"You have {points} today. Please use {show_count(soonest.points)} by the end of"
-            f" {show_day(soonest.expires_on)}, {self.zone}, which is when the next ones expire."
+            f"You have {points} today. Unless used, {show_number(soonest.points)} will expire at"
+            f" the end of {show_day(soonest.expires_on)}, {self.zone}."
         )
 
     @property

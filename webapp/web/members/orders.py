@@ -11,8 +11,9 @@ from flask.typing import ResponseReturnValue
 
 from webapp.auth.staff.roles import Permission
 from webapp.database.orm import connection
+from webapp.ledger.earlier_goodwill import Goodwill, goodwill_noted_like
 from webapp.ledger.grants import Grant, revocable
-from webapp.ledger.order_references import order_named, orders_numbered
+from webapp.ledger.order_references import NamedOrder, order_named, orders_numbered
 from webapp.ledger.orders import Order, read_order, reference_behind
 from webapp.web.access import requires
 from webapp.web.members.context import MemberContext
@@ -61,9 +62,19 @@ def order_url(member_id: str, reference: str) -> str:
 @blueprint.app_template_global()
 def order_behind(subject: MemberContext, entry_id: int) -> str | None:
     """The reference of the order that an entry belongs to, if it is one of this account's."""
-    reference = reference_behind(connection(), subject.member.id, entry_id)
-    named = order_named(connection(), subject.member.id, reference) if reference else None
+    named = _named_behind(subject, entry_id)
     return named.reference if named else None
+
+
+@blueprint.app_template_global()
+def order_of(subject: MemberContext, entry_id: int) -> Order | None:
+    named = _named_behind(subject, entry_id)
+    return read_order(connection(), subject.view, named) if named else None
+
+
+@blueprint.app_template_global()
+def earlier_goodwill(subject: MemberContext, note: str | None) -> list[Goodwill]:
+    return goodwill_noted_like(connection(), subject.member.id, note or "")[:_MOST_NAMED]
 
 
 def order_warnings(
@@ -83,6 +94,11 @@ def order_warnings(
             if differs or (kind == "goodwill" and order.earned):
                 warnings[order.reference] = OrderWarning(order, text if differs else None)
     return list(warnings.values())
+
+
+def _named_behind(subject: MemberContext, entry_id: int) -> NamedOrder | None:
+    reference = reference_behind(connection(), subject.member.id, entry_id)
+    return order_named(connection(), subject.member.id, reference) if reference else None
 
 
 def _revocable(subject: MemberContext, grant: Grant) -> int:
