@@ -31,7 +31,8 @@ def lead(signed_in):
 
 
 def test_a_duplicate_is_compared_and_merged_from_its_warning(old, lead, support):
-    assert "merge" not in support.get("/members/X").text("#duplicates")
+    notice = support.get("/members/X").text("#duplicates")
+    assert ("Compare and merge" in notice, "ask a lead" in notice) == (False, True)
     form = lead.get("/members/Y").follow("Compare and merge").follow("Swap them")
     assert form.rows("The two members")[:5] == [
         ["Member", "Aiko Tanaka (X)", "Aiko Sato (Y)"],
